@@ -1,0 +1,1 @@
+"""The container, the catalogue, and reading and writing them."""

@@ -1,0 +1,59 @@
+"""Names for the array types in use, and the few array idioms that recur everywhere."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Bools = NDArray[np.bool_]
+U8 = NDArray[np.uint8]
+U16 = NDArray[np.uint16]
+U32 = NDArray[np.uint32]
+I16 = NDArray[np.int16]
+I32 = NDArray[np.int32]
+I64 = NDArray[np.int64]
+
+
+def as_array(data: bytes | bytearray | memoryview) -> U8:
+    """View bytes as an array, without a copy."""
+    return np.frombuffer(data, np.uint8)
+
+
+def offsets_of(sizes: Array | list[int]) -> I64:
+    """Where each of these sizes starts when they lie end to end, and then their total."""
+    offsets = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(np.asarray(sizes, np.int64), out=offsets[1:])
+    return offsets
+
+
+def ranges(starts: I64, counts: I64) -> I64:
+    """All of the ranges `start .. start + count`, joined."""
+    offsets = offsets_of(counts)
+    return np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
+
+
+def joined(arrays: list[Array], dtype: type = np.int64) -> Array:
+    """`np.concatenate` that also takes an empty list."""
+    return np.concatenate(arrays) if arrays else np.empty(0, dtype)
+
+
+def batches(sizes: Array, limit: int) -> I64:
+    """Bounds that cut a list into runs whose sizes add up to at most `limit`, or that hold one item."""
+    offsets = offsets_of(sizes)
+    bounds = [0]
+    while bounds[-1] < len(sizes):
+        fits = int(np.searchsorted(offsets, offsets[bounds[-1]] + limit, "right")) - 1
+        bounds.append(max(fits, bounds[-1] + 1))
+    return np.array(bounds, np.int64)
+
+
+def groups(keys: I64) -> list[tuple[int, I64]]:
+    """Each distinct key, ascending, with the indices that hold it, ascending."""
+    if not len(keys):
+        return []
+    small = 0 <= keys.min() <= keys.max() < 1 << 16  # numpy radix-sorts 16-bit keys
+    order = np.argsort(keys.astype(np.uint16) if small else keys, kind="stable")
+    ordered = keys[order]
+    edges = [0, *(np.flatnonzero(ordered[1:] != ordered[:-1]) + 1).tolist(), len(keys)]
+    return [(int(ordered[edges[i]]), order[edges[i] : edges[i + 1]]) for i in range(len(edges) - 1)]

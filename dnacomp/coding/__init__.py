@@ -1,0 +1,1 @@
+"""Entropy coders and integer codes that the methods and the catalogue share."""

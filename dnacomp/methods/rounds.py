@@ -1,0 +1,45 @@
+"""What a method may ask of an executor: rounds of pure tasks, and values that stay with the workers."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, Protocol, TypeVar
+
+R = TypeVar("R")
+Task = tuple[Any, ...]
+
+
+class Handle:
+    """A value that an executor holds, for as long as the handle lives.
+
+    Where a task's argument is a Handle, or a list of Handles, the function gets the values instead.
+    It must not change them.
+    """
+
+
+class Rounds(Protocol):
+    """Functions are at module level and pure, so a task may run anywhere, and more than once.
+
+    `tasks` is consumed lazily and only a few are in flight. Results come in the order of the tasks.
+    `stage` names the round in progress bars and reports, and `total` is the number of tasks where
+    `tasks` has no length. No result may depend on the executor or its number of workers.
+    """
+
+    def map(
+        self, stage: str, function: Callable[..., R], tasks: Iterable[Task], total: int | None = None
+    ) -> Iterator[R]:
+        """Yield `function(*task)` for each task. These results pass through the coordinator."""
+
+    def scatter(
+        self,
+        stage: str,
+        function: Callable[..., tuple[R, Sequence[Any]]],
+        tasks: Iterable[Task],
+        parts: int,
+        total: int | None = None,
+    ) -> Iterator[tuple[R, list[Handle]]]:
+        """As `map`, for a function that returns a small summary and `parts` values to keep."""
+
+    def share(self, value: Any) -> Handle:
+        """Hand the workers a value that many tasks need. It is held once a machine."""
+
+    def fetch(self, handle: Handle) -> Any:
+        """Bring a value to the coordinator."""

@@ -1,0 +1,1 @@
+"""The stages of a build or an update, their coordinator, and the executors that run them."""

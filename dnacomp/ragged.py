@@ -1,0 +1,75 @@
+"""Many strings, or lists of numbers, in two arrays: no Python object for each."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import xxhash
+
+from dnacomp.arrays import I64, Array, as_array, joined, offsets_of
+from dnacomp.jit import kernel
+from dnacomp.machine import copy_bytes
+
+
+class Ragged(NamedTuple):
+    """Item `i` is `data[offsets[i]:offsets[i + 1]]`. The offsets run from 0 to `len(data)`."""
+
+    data: Array
+    offsets: I64
+
+    @staticmethod
+    def of(items: Sequence[bytes]) -> "Ragged":
+        return Ragged(as_array(b"".join(items)), offsets_of([len(item) for item in items]))
+
+    @staticmethod
+    def join(parts: Sequence["Ragged"], dtype: type = np.uint8) -> "Ragged":
+        if len(parts) == 1:
+            return parts[0]
+        return Ragged(
+            joined([part.data for part in parts], dtype), offsets_of(joined([p.sizes for p in parts]))
+        )
+
+    @property
+    def size(self) -> int:
+        """How many items there are."""
+        return len(self.offsets) - 1
+
+    @property
+    def sizes(self) -> I64:
+        return self.offsets[1:] - self.offsets[:-1]
+
+    def item(self, i: int) -> Array:
+        return self.data[self.offsets[i] : self.offsets[i + 1]]
+
+    def part(self, start: int, stop: int) -> "Ragged":
+        """The items `start .. stop`, without a copy."""
+        offsets = self.offsets[start : stop + 1]
+        return Ragged(self.data[offsets[0] : offsets[-1]], offsets - offsets[0])
+
+    def take(self, indices: I64) -> "Ragged":
+        """These items, in this order."""
+        starts = self.offsets[:-1][indices]
+        offsets = offsets_of(self.offsets[1:][indices] - starts)
+        data = np.empty(offsets[-1], self.data.dtype)
+        width = data.itemsize
+        _gather(self.data.view(np.uint8), starts * width, data.view(np.uint8), offsets * width)
+        return Ragged(data, offsets)
+
+    def to_list(self) -> list[bytes]:
+        data = self.data.tobytes()
+        return [data[start:stop] for start, stop in pairwise((self.offsets * self.data.itemsize).tolist())]
+
+    def digests(self) -> I64:
+        """The 128-bit XXH3 of each item, as rows of two numbers."""
+        view, digest = self.data.view(np.uint8).data, xxhash.xxh3_128_digest
+        spans = pairwise((self.offsets * self.data.itemsize).tolist())
+        return np.frombuffer(b"".join([digest(view[start:stop]) for start, stop in spans]), "<i8").reshape(
+            -1, 2
+        )
+
+
+@kernel
+def _gather(source: Array, starts: I64, target: Array, offsets: I64) -> None:
+    for i in range(len(starts)):
+        copy_bytes(target, offsets[i], source, starts[i], offsets[i + 1] - offsets[i])
