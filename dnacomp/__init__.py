@@ -1,3 +1,64 @@
-"""A distributed, byte-exact, random-access compressor for DNA sequence repositories."""
+"""A distributed, byte-exact, random-access compressor for DNA sequence repositories.
+
+The names in `__all__` are the whole public interface. The modules beneath are internal.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from dnacomp.api import apply, build, delta, extract, info, log, open, patch, rebuild, sync, verify
+from dnacomp.errors import (
+    ArchiveError,
+    BusyError,
+    ClusterError,
+    DamagedError,
+    DnacompError,
+    InputError,
+    OptionError,
+    OutputError,
+    RecordError,
+    WrongReferenceError,
+)
+from dnacomp.results import Damage, LogEntry, Rebuild, Update
+
+if TYPE_CHECKING:
+    from dnacomp.archive.reader import Archive, Record
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "Archive",
+    "ArchiveError",
+    "BusyError",
+    "ClusterError",
+    "Damage",
+    "DamagedError",
+    "DnacompError",
+    "InputError",
+    "LogEntry",
+    "OptionError",
+    "OutputError",
+    "Rebuild",
+    "Record",
+    "RecordError",
+    "Update",
+    "WrongReferenceError",
+    "apply",
+    "build",
+    "delta",
+    "extract",
+    "info",
+    "log",
+    "open",
+    "patch",
+    "rebuild",
+    "sync",
+    "verify",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("Archive", "Record"):  # these bring in numba, which takes a while
+        from dnacomp.archive import reader
+
+        return getattr(reader, name)
+    raise AttributeError(f"module 'dnacomp' has no attribute {name!r}")

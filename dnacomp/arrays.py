@@ -38,6 +38,24 @@ def joined(arrays: list[Array], dtype: type = np.int64) -> Array:
     return np.concatenate(arrays) if arrays else np.empty(0, dtype)
 
 
+def distinct(values: I64) -> I64:
+    """The distinct values, ascending. None is negative. `np.unique` hashes, which is far slower."""
+    values = np.sort(values)
+    return values[np.diff(values, prepend=-1) != 0]
+
+
+def inverse(order: I64) -> I64:
+    """Where each number stands in a permutation."""
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+    return places
+
+
+def sums_of(values: Array, offsets: I64) -> I64:
+    """The sum of each `values[offsets[i]:offsets[i + 1]]`."""
+    return np.diff(offsets_of(values)[offsets])
+
+
 def batches(sizes: Array, limit: int) -> I64:
     """Bounds that cut a list into runs whose sizes add up to at most `limit`, or that hold one item."""
     offsets = offsets_of(sizes)

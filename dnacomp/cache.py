@@ -1,10 +1,10 @@
-"""A least-recently-used cache bounded in bytes, safe between threads and across fork."""
+"""Caches that are safe between threads and across fork."""
 
 import os
 import threading
 import weakref
 from collections import OrderedDict
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, Generic, TypeVar
 
 V = TypeVar("V")
@@ -13,7 +13,7 @@ _caches: "weakref.WeakSet[Cache[Any]]" = weakref.WeakSet()
 
 
 class Cache(Generic[V]):
-    """Holds values up to `limit` bytes, and always the newest one."""
+    """Holds the values last used, up to `limit` bytes, and always the newest one."""
 
     def __init__(self, limit: int) -> None:
         self.limit = limit
@@ -41,6 +41,19 @@ class Cache(Generic[V]):
             while self.used > self.limit and len(self._entries) > 1:
                 self.used -= self._entries.popitem(last=False)[1][1]
         return value
+
+
+class lazy(Generic[V]):
+    """`functools.cached_property` without its lock (before Python 3.12), which a fork can copy held."""
+
+    def __init__(self, make: Callable[[Any], V]) -> None:
+        self._make = make
+        self.__doc__ = make.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> V:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        return vars(instance).setdefault(self._make.__name__, self._make(instance))
 
 
 def _after_fork() -> None:

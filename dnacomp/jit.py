@@ -28,12 +28,12 @@ log = logging.getLogger("dnacomp")
 
 def inline(function: F) -> F:
     """Compile a small function into each kernel that calls it."""
-    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **FLAGS)(function))
+    return cast(F, _callee(function, forceinline=True))
 
 
 def helper(function: F) -> F:
     """Compile a larger function that kernels call."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **FLAGS)(function))
+    return cast(F, _callee(function))
 
 
 def kernel(function: F) -> F:
@@ -53,6 +53,14 @@ def kernel(function: F) -> F:
         return dispatcher()(*map(_writable, args))
 
     return cast(F, call)
+
+
+def _callee(function: Callable[..., Any], **flags: bool) -> Any:
+    """numba would compile it again for each constant that it is called with. LLVM folds those anyway."""
+    compiled = numba.njit(no_cpython_wrapper=True, **flags, **FLAGS)(function)
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda args, named: template(tuple(map(numba.types.unliteral, args)), named)
+    return compiled
 
 
 def _writable(value: Any) -> Any:

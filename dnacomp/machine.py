@@ -7,12 +7,15 @@ are byte offsets, whatever the array's type. With NUMBA_BOUNDSCHECK=1 every acce
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 from dnacomp.arrays import Array
+
+EACH_BYTE = 0x0101010101010101
 
 _I64, _I32, _BYTE = ir.IntType(64), ir.IntType(32), ir.IntType(8)
 
@@ -121,6 +124,7 @@ load8, load16, load32, load64 = (
     _loader(64),
 )  # (array, at), zero-extended
 store8, store16, store32, store64 = _storer(8), _storer(16), _storer(32), _storer(64)  # (array, at, value)
+wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]  # an array's element, as an int64
 popcount = _unary(lambda builder, word: builder.ctpop(word))
 trailing_zeros = _unary(lambda builder, word: builder.cttz(word, cgutils.false_bit))  # 64 for 0
 bit_length = _unary(lambda builder, word: builder.sub(_I64(64), builder.ctlz(word, cgutils.false_bit)))

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import xxhash
 
-from dnacomp.arrays import I64, Array, as_array, joined, offsets_of
-from dnacomp.jit import kernel
+from dnacomp.arrays import I64, U8, Array, as_array, joined, offsets_of
+from dnacomp.jit import inline, kernel
 from dnacomp.machine import copy_bytes
 
 
@@ -56,6 +56,12 @@ class Ragged(NamedTuple):
         _gather(self.data.view(np.uint8), starts * width, data.view(np.uint8), offsets * width)
         return Ragged(data, offsets)
 
+    def replaced(self, indices: I64, items: "Ragged") -> "Ragged":
+        """A copy with `items` in the places `indices`."""
+        chosen = np.arange(self.size)
+        chosen[indices] = self.size + np.arange(items.size)
+        return Ragged.join([self, items]).take(chosen)
+
     def to_list(self) -> list[bytes]:
         data = self.data.tobytes()
         return [data[start:stop] for start, stop in pairwise((self.offsets * self.data.itemsize).tolist())]
@@ -67,6 +73,22 @@ class Ragged(NamedTuple):
         return np.frombuffer(b"".join([digest(view[start:stop]) for start, stop in spans]), "<i8").reshape(
             -1, 2
         )
+
+
+@inline
+def same_bytes(one: U8, other: U8) -> bool:
+    if len(one) != len(other):
+        return False
+    differences = np.uint8(0)
+    for i in range(len(one)):
+        differences = np.uint8(differences | (one[i] ^ other[i]))
+    return differences == 0
+
+
+@kernel
+def equal_bytes(one: U8, other: U8) -> bool:
+    """`same_bytes` for Python. Unlike numpy's comparison, it allocates nothing."""
+    return same_bytes(one, other)
 
 
 @kernel

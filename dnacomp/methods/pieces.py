@@ -21,8 +21,8 @@ from dnacomp.arrays import I64, U8, Bools, joined, offsets_of
 from dnacomp.errors import DamagedError
 from dnacomp.jit import helper, inline, kernel
 from dnacomp.limits import MAX_PIECE
-from dnacomp.machine import copy_bytes, fill_bytes, load8, load32, load64, store32, store64
-from dnacomp.ragged import Ragged
+from dnacomp.machine import EACH_BYTE, copy_bytes, fill_bytes, load8, load32, load64, store32, store64
+from dnacomp.ragged import Ragged, same_bytes
 
 HEAD = 16
 SLACK = 8  # lets a kernel load a whole word at the last base
@@ -30,7 +30,6 @@ RUN = 8
 RNA_FLAG = 1 << 31
 CASE, EXCEPTIONS, GAPS = 0, 1, 2
 LOWER = 0x20
-EACH_BYTE = 0x0101010101010101
 
 # The four letters of each packed byte, as DNA and then as RNA.
 LETTERS = np.array(
@@ -347,26 +346,16 @@ def _read_many(source: Pieces, out: U8, places: I64, pieces: I64, starts: I64, s
         )
 
 
-@inline
-def _equal(one: U8, other: U8) -> bool:
-    if len(one) != len(other):
-        return False
-    differences = np.uint8(0)
-    for i in range(len(one)):
-        differences = np.uint8(differences | (one[i] ^ other[i]))
-    return differences == 0
-
-
 @kernel
 def _same(one: Pieces, other: Pieces, scratch: U8) -> bool:
     for i in range(len(one.lengths)):
-        if _equal(
+        if same_bytes(
             one.data[one.offsets[i] : one.offsets[i + 1]], other.data[other.offsets[i] : other.offsets[i + 1]]
         ):
             continue
         length = one.lengths[i]
         _read(one.data, one.offsets[i], one.offsets[i + 1], length, 0, scratch[:length])
         _read(other.data, other.offsets[i], other.offsets[i + 1], length, 0, scratch[length : 2 * length])
-        if not _equal(scratch[:length], scratch[length : 2 * length]):
+        if not same_bytes(scratch[:length], scratch[length : 2 * length]):
             return False
     return True

@@ -7,16 +7,12 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from dataclasses import dataclass, field
-from typing import Any, Protocol, Self
+from typing import Any, Self
 
 from dnacomp.methods.rounds import Handle, R, Task
+from dnacomp.progress import listener
 
 log = logging.getLogger("dnacomp")
-
-
-class Progress(Protocol):
-    def __call__(self, stage: str, done: int, total: int | None) -> None:
-        """Told at the start of a stage and after each task. At its end, `done` equals `total`."""
 
 
 @dataclass
@@ -35,8 +31,7 @@ class StageReport:
 class Executor(ABC):
     """Implements `dnacomp.methods.rounds.Rounds`. Use it in a `with` block."""
 
-    def __init__(self, progress: Progress | None = None) -> None:
-        self.progress = progress
+    def __init__(self) -> None:
         self.stages: list[StageReport] = []
 
     @abstractmethod
@@ -84,7 +79,7 @@ class Executor(ABC):
         report = StageReport(stage)
         self.stages.append(report)
         total = len(tasks) if isinstance(tasks, Sized) else total
-        progress = self.progress or (lambda stage, done, total: None)
+        progress = listener.get()
         progress(stage, 0, total)
         start = time.perf_counter()
         for result in self.run(report, function, tasks, parts):

@@ -8,7 +8,7 @@ from typing import Any
 
 from dnacomp.methods.rounds import Handle, Task
 from dnacomp.options import Options
-from dnacomp.pipeline.executor import Executor, Progress, StageReport, available_cpus, resolved
+from dnacomp.pipeline.executor import Executor, StageReport, available_cpus, resolved
 from dnacomp.pipeline.store import Held, Store, size_of
 
 TASK_BYTES = 128 << 20  # what the stages size one task's working memory to
@@ -24,10 +24,9 @@ class ThreadExecutor(Executor):
         self,
         jobs: int | None = None,
         memory: int = Options.memory,
-        progress: Progress | None = None,
         spill_folder: str | None = None,
     ) -> None:
-        super().__init__(progress)
+        super().__init__()
         self.jobs = max(1, min(jobs or available_cpus(), memory // 2 // TASK_BYTES))
         self._store = Store(memory * 3 // 8, spill_folder)
         self._pool = ThreadPoolExecutor(self.jobs, "dnacomp")

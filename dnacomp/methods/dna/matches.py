@@ -6,9 +6,8 @@ import numpy as np
 
 from dnacomp.arrays import I32, I64, U8
 from dnacomp.jit import helper, inline, kernel
-from dnacomp.machine import bit_length, load8, load64, shift_right, swap_bytes
+from dnacomp.machine import EACH_BYTE, bit_length, load8, load64, shift_right, swap_bytes
 from dnacomp.methods.green.sketch import MIXER, multiply_add
-from dnacomp.methods.pieces import EACH_BYTE
 
 BLOCK = 20  # the paper's B
 COMPLEMENT = 3  # a base's exclusive or with this is its complement

@@ -6,8 +6,8 @@ import numpy as np
 
 from dnacomp.arrays import I64
 from dnacomp.jit import inline, kernel
-from dnacomp.machine import load64, shift_right
-from dnacomp.methods.pieces import EACH_BYTE, LOWER
+from dnacomp.machine import EACH_BYTE, load64, shift_right
+from dnacomp.methods.pieces import LOWER
 from dnacomp.ragged import Ragged
 
 WORD = 20  # residues: seldom repeated by chance, even in a mammal's genome

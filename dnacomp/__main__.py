@@ -1,0 +1,5 @@
+"""`python -m dnacomp`."""
+
+from dnacomp.cli import main
+
+main()

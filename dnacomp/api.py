@@ -1,0 +1,258 @@
+"""The functions of the public interface. Each imports what it needs, so the light ones stay light."""
+
+import contextlib
+import os
+from collections.abc import Iterable, Iterator
+from typing import IO, TYPE_CHECKING, Any
+
+from dnacomp.archive.container import Container
+from dnacomp.archive.snapshot import CACHE_BYTES, Snapshot
+from dnacomp.errors import OptionError
+from dnacomp.options import Options, parse_size
+from dnacomp.results import Damage, LogEntry, Rebuild, Update
+
+if TYPE_CHECKING:
+    from dnacomp.archive.reader import Archive
+    from dnacomp.fasta.inputs import InputFile
+
+Path = str | os.PathLike[str]
+Paths = Path | Iterable[Path]
+Names = str | Iterable[str]
+Size = int | str
+
+
+def open(
+    path: Path, *, at: int | None = None, reference: Path | None = None, cache: Size = CACHE_BYTES
+) -> "Archive":
+    """Open an archive at its newest generation, or at generation `at`.
+
+    `cache` bounds the decoded sequence that the reader keeps, which holds about four bases a byte.
+    """
+    from dnacomp.archive.reader import Archive
+
+    return Archive(path, at, reference, parse_size(cache))
+
+
+def info(path: Path, *, at: int | None = None) -> dict[str, Any]:
+    """An archive's totals, and where its bytes go."""
+    from dnacomp.archive.summary import info_of
+
+    with _reading(path, at) as snapshot:
+        return info_of(snapshot.generation)
+
+
+def log(path: Path) -> list[LogEntry]:
+    """An archive's generations, oldest first."""
+    from dnacomp.archive.summary import log_of
+
+    with _reading(path) as snapshot:
+        return log_of(snapshot.container)
+
+
+def build(
+    inputs: Paths,
+    output: Path,
+    method: str = Options.method,
+    *,
+    level: str = Options.level,
+    reference: Path | None = None,
+    force: bool = False,
+    memory: Size = Options.memory,
+    keep_order: bool = Options.keep_order,
+    lmer: int = Options.lmer,
+    min_count: int = Options.min_count,
+    kmer: int = Options.kmer,
+    failures: int = Options.failures,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    work_dir: Path | None = None,
+    report: Path | None = None,
+) -> dict[str, Any]:
+    """Build an archive from FASTA files, folders of them, `-` or `@list`. Returns its `info`."""
+    from dnacomp.pipeline import build
+    from dnacomp.pipeline.running import Running
+
+    options = Options(method, level, parse_size(memory), bool(keep_order), lmer, min_count, kmer, failures)
+    build.build(
+        inputs, os.fspath(output), options, reference, force, Running(jobs, cluster, work_dir, report)
+    )
+    return info(output)
+
+
+def extract(
+    path: Path,
+    output: Path | IO[bytes],
+    *,
+    samples: Names | None = None,
+    at: int | None = None,
+    reference: Path | None = None,
+    force: bool = False,
+    compress: str | None = None,
+    width: int | None = None,
+    prefix: bool = False,
+    salvage: bool = False,
+    jobs: int | None = None,
+    memory: Size = Options.memory,
+) -> Damage:
+    """Write samples into the folder `output`, or one after another to a binary file object.
+
+    Damage is an error, unless `salvage` is set: then the sound records are written, and the result
+    names the others.
+    """
+    from dnacomp.pipeline import extract
+    from dnacomp.pipeline.running import Running
+    from dnacomp.pipeline.verify import survey
+
+    style = extract.Style(compress, width, prefix)
+    target = os.fspath(output) if isinstance(output, str | os.PathLike) else output
+    budget = Options(memory=parse_size(memory)).memory
+    with _reading(path, at, reference, budget) as snapshot, Running(jobs).threads(budget) as executor:
+        damage, lost = survey(snapshot, executor) if salvage else (Damage((), ()), None)
+        extract.extract(
+            snapshot, target, None if samples is None else _names(samples), style, force, lost, executor
+        )
+        return damage
+
+
+def verify(
+    path: Path,
+    *,
+    at: int | None = None,
+    reference: Path | None = None,
+    jobs: int | None = None,
+    memory: Size = Options.memory,
+) -> Damage:
+    """Check every checksum and decode every record. Raises DamagedError if the archive does not even open."""
+    from dnacomp.pipeline.running import Running
+    from dnacomp.pipeline.verify import survey
+
+    budget = Options(memory=parse_size(memory)).memory
+    with _reading(path, at, reference, budget) as snapshot, Running(jobs).threads(budget) as executor:
+        return survey(snapshot, executor)[0]
+
+
+def patch(
+    path: Path,
+    *,
+    add: Paths = (),
+    update: Paths = (),
+    remove: Names = (),
+    remove_samples: Names = (),
+    sample: str | None = None,
+    message: str = "patch",
+    reference: Path | None = None,
+    wait: bool = False,
+    memory: Size | None = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    work_dir: Path | None = None,
+    report: Path | None = None,
+) -> Update:
+    """Remove records and samples, replace or append records, and add samples, as one generation."""
+    from dnacomp.pipeline import patch
+    from dnacomp.pipeline.running import Running
+    from dnacomp.pipeline.update import drafting
+
+    edits = patch.Edits(_files(add), _files(update), _names(remove), _names(remove_samples), sample)
+    if not (edits.add or edits.update or edits.remove or edits.remove_samples):
+        raise OptionError("a patch needs something to add, update or remove")
+    running = Running(jobs, cluster, work_dir, report)
+    with drafting(
+        os.fspath(path), edits.update + edits.add, reference, _size(memory), wait, running
+    ) as draft:
+        return patch.patch(draft, edits, message)
+
+
+def sync(
+    path: Path,
+    inputs: Paths,
+    *,
+    dry_run: bool = False,
+    message: str = "sync",
+    reference: Path | None = None,
+    wait: bool = False,
+    memory: Size | None = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    work_dir: Path | None = None,
+    report: Path | None = None,
+) -> Update:
+    """Make the archive hold exactly `inputs`, a whole release, storing only what differs."""
+    from dnacomp.fasta.inputs import list_inputs
+    from dnacomp.pipeline import sync
+    from dnacomp.pipeline.running import Running
+    from dnacomp.pipeline.update import drafting
+
+    files = list_inputs(inputs)
+    running = Running(jobs, cluster, work_dir, report)
+    with drafting(os.fspath(path), files, reference, _size(memory), wait, running, dry_run) as draft:
+        return sync.sync(draft, files, message)
+
+
+def rebuild(
+    path: Path,
+    *,
+    if_gain: float | None = None,
+    method: str | None = None,
+    level: str | None = None,
+    reference: Path | None = None,
+    wait: bool = False,
+    memory: Size | None = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    work_dir: Path | None = None,
+    report: Path | None = None,
+) -> Rebuild:
+    """Replace the archive by a fresh build of its newest generation. This drops its history.
+
+    With `if_gain`, do nothing unless that is estimated to save so many percent.
+    """
+    from dnacomp.pipeline import rebuild
+    from dnacomp.pipeline.running import Running
+
+    given = {"method": method, "level": level, "memory": _size(memory)}
+    settings = {name: value for name, value in given.items() if value is not None}
+    return rebuild.rebuild(
+        os.fspath(path), if_gain, settings, reference, wait, Running(jobs, cluster, work_dir, report)
+    )
+
+
+def delta(path: Path, output: Path, *, since: int, force: bool = False) -> int:
+    """Write what the generations after `since` added. Returns the delta's size in bytes."""
+    from dnacomp.archive.delta import write_delta
+
+    with _reading(path) as snapshot:
+        return write_delta(snapshot.container, since, os.fspath(output), force)
+
+
+def apply(path: Path, delta: Path, *, wait: bool = False) -> bool:
+    """Bring a copy up to date from a delta. Returns False if it had those generations already."""
+    from dnacomp.archive.delta import apply_delta
+
+    return apply_delta(os.fspath(path), os.fspath(delta), wait)
+
+
+@contextlib.contextmanager
+def _reading(
+    path: Path, at: int | None = None, reference: Path | None = None, memory: int = Options.memory
+) -> Iterator[Snapshot]:
+    container = Container.open(path)
+    try:
+        yield Snapshot(container, at, reference, memory // 2)
+    finally:
+        container.close()
+
+
+def _names(names: Names) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _files(paths: Paths) -> "list[InputFile]":
+    from dnacomp.fasta.inputs import list_inputs
+
+    listed = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    return list_inputs(listed) if listed else []
+
+
+def _size(size: Size | None) -> int | None:
+    return None if size is None else parse_size(size)

@@ -1,0 +1,117 @@
+"""One generation's records and pieces, loaded a block at a time as they are needed.
+
+A *row* is a record as it was stored: rows are numbered through all the tables and never change.
+A generation's samples list the rows that are its *records*. Pieces are numbered likewise.
+"""
+
+from bisect import bisect_right
+from typing import NamedTuple
+
+import numpy as np
+
+from dnacomp.archive.columns import KINDS, PIECES, Columns, decode_column
+from dnacomp.archive.container import Container
+from dnacomp.archive.piece_tables import Segments, decode_segments
+from dnacomp.archive.root import Root, Sample
+from dnacomp.arrays import I64, as_array, groups, inverse, joined, offsets_of, ranges, sums_of
+from dnacomp.cache import Cache
+from dnacomp.ragged import Ragged
+
+PIECE_TABLE = b"PTAB"
+COLUMN_CACHE_BYTES = 256 << 20
+
+
+class Segment(NamedTuple):
+    offset: int
+    first: int  # piece
+    lengths: I64
+
+
+def rows_of(samples: list[Sample]) -> I64:
+    runs = np.array([number for sample in samples for number in sample.runs], np.int64)
+    return ranges(runs[::2], runs[1::2])
+
+
+def runs_of(rows: I64) -> list[int]:
+    starts = np.flatnonzero(np.diff(rows, prepend=-2) != 1)
+    return np.stack([rows[starts], np.diff(starts, append=len(rows))], axis=1).ravel().tolist()
+
+
+class Catalogue:
+    """Safe between threads: two may load the same block, and then store the same values."""
+
+    def __init__(self, container: Container, root: Root) -> None:
+        self.container = container
+        self.root = root
+        self.row_starts: list[int] = offsets_of([table.rows for table in root.record_tables]).tolist()
+        self.piece_starts: list[int] = offsets_of([table.pieces for table in root.piece_tables]).tolist()
+        self._columns: Cache[Ragged] = Cache(COLUMN_CACHE_BYTES)
+        self._tables: dict[int, Segments] = {}
+        # Filled a table at a time. Pages that are never written cost nothing.
+        self._lengths = np.zeros(self.piece_starts[-1], np.int64)
+        self._firsts = np.zeros(self.piece_starts[-1], np.int64)
+
+    def column(self, which: int, table: int) -> Ragged:
+        if (cached := self._columns.get((which, table))) is not None:
+            return cached
+        rows, *places = self.root.record_tables[table]
+        offset = places[which].offset
+        with self.container.blame(offset):
+            column = decode_column(which, as_array(self.container.block(offset, KINDS[which])), rows)
+        if which == PIECES and column.data.max(initial=-1) >= len(self._lengths):
+            raise self.container.damaged(offset, "a record lists a piece that does not exist")
+        return self._columns.put((which, table), column, column.data.nbytes + column.offsets.nbytes)
+
+    def take(self, which: int, rows: I64) -> Ragged:
+        """One column of these rows."""
+        parts, places = [], []
+        for table, members in groups(np.searchsorted(self.row_starts, rows, "right") - 1):
+            parts.append(self.column(which, table).take(rows[members] - self.row_starts[table]))
+            places.append(members)
+        column = Ragged.join(parts, np.int64 if which == PIECES else np.uint8)
+        order = joined(places)
+        return column if (order[1:] > order[:-1]).all() else column.take(inverse(order))
+
+    def take_all(self, rows: I64) -> Columns:
+        return Columns(*(self.take(which, rows) for which in range(len(KINDS))))
+
+    def item(self, which: int, row: int) -> I64:
+        table = bisect_right(self.row_starts, row) - 1
+        return self.column(which, table).item(row - self.row_starts[table])
+
+    def record_lengths(self, rows: I64) -> I64:
+        pieces = self.take(PIECES, rows)
+        return sums_of(self.lengths(pieces.data), pieces.offsets)
+
+    def lengths(self, pieces: I64) -> I64:
+        self._load(pieces)
+        return self._lengths[pieces]
+
+    def segment_firsts(self, pieces: I64) -> I64:
+        """For each piece, the first piece of its segment, by which the segment is known."""
+        self._load(pieces)
+        return self._firsts[pieces]
+
+    def segment(self, first: int) -> Segment:
+        number = bisect_right(self.piece_starts, first) - 1
+        table = self.piece_table(number)
+        i = np.searchsorted(offsets_of(table.counts), first - self.piece_starts[number])
+        return Segment(int(table.offsets[i]), first, self._lengths[first : first + table.counts[i]])
+
+    def piece_table(self, number: int) -> Segments:
+        if number not in self._tables:
+            pieces, (offset, _) = self.root.piece_tables[number]
+            with self.container.blame(offset):
+                table = decode_segments(as_array(self.container.block(offset, PIECE_TABLE)), pieces)
+            span = slice(*self.piece_starts[number : number + 2])
+            self._lengths[span] = table.lengths
+            self._firsts[span] = span.start + np.repeat(offsets_of(table.counts)[:-1], table.counts)
+            self._tables[number] = table._replace(lengths=self._lengths[span])
+        return self._tables[number]
+
+    def _load(self, pieces: I64) -> None:
+        if len(self._tables) < len(self.root.piece_tables):
+            for number in np.flatnonzero(
+                np.bincount(np.searchsorted(self.piece_starts, pieces, "right") - 1)
+            ):
+                self.piece_table(int(number))

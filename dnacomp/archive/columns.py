@@ -1,0 +1,88 @@
+"""The columns of a table of records, each a block of its own so that a reader loads only what it needs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dnacomp.archive.piece_lists import decode_piece_lists, encode_piece_lists
+from dnacomp.arrays import U8, as_array, offsets_of
+from dnacomp.coding import zstd
+from dnacomp.coding.fields import NEWLINE, decode_fields, encode_fields
+from dnacomp.coding.varint import read_varints, write_varints
+from dnacomp.errors import DamagedError, SelfCheckError
+from dnacomp.limits import MAX_BLOCK_BYTES
+from dnacomp.ragged import Ragged
+
+NAMES, DESCRIPTIONS, LAYOUTS, PIECES = range(4)
+KINDS = (b"NAME", b"DESC", b"LAYO", b"PLST")
+FIELDS, ZSTD = 0, 1
+MAX_FIELD_BYTES = 32 << 20  # field coding is slow, so this bounds the time that one block can take
+LONG_LINE = 1 << 10
+
+
+class Columns(NamedTuple):
+    names: Ragged
+    descriptions: Ragged
+    layouts: Ragged
+    pieces: Ragged  # of piece numbers
+
+    @staticmethod
+    def join(parts: list["Columns"]) -> "Columns":
+        kinds = (np.uint8, np.uint8, np.uint8, np.int64)
+        return Columns(*(Ragged.join([part[i] for part in parts], kind) for i, kind in enumerate(kinds)))
+
+
+def encode_column(which: int, column: Ragged, quick: bool) -> bytes:
+    """The payload of one column, which has been decoded again and compared."""
+    if which == PIECES:
+        payload = encode_piece_lists(column)
+    elif which == LAYOUTS:
+        payload = zstd.compress(column.sizes.astype("<u4").tobytes() + column.data.tobytes(), 9)
+    else:
+        payload = _encode_lines(column, quick)
+    if not all(map(np.array_equal, column, decode_column(which, as_array(payload), column.size))):
+        raise SelfCheckError(f"a {KINDS[which].decode()} block did not decode to its input")
+    return payload
+
+
+def decode_column(which: int, payload: U8, rows: int) -> Ragged:
+    if which == PIECES:
+        return decode_piece_lists(payload, rows)
+    if which != LAYOUTS:
+        return _decode_lines(payload, rows)
+    content = as_array(zstd.decompress(payload, MAX_BLOCK_BYTES))
+    sizes, data = content[: 4 * rows], content[4 * rows :]
+    if len(sizes) < 4 * rows or (offsets := offsets_of(sizes.view("<u4")))[-1] != len(data):
+        raise DamagedError("the layouts do not add up to their block")
+    return Ragged(data, offsets)
+
+
+def as_lines(column: Ragged) -> U8:
+    """Each item, then a newline."""
+    return np.insert(column.data, column.offsets[1:], NEWLINE)
+
+
+def as_strings(column: Ragged) -> list[str]:
+    """Names or descriptions as text. Bytes that are not UTF-8 are kept as `os.fsdecode` keeps them."""
+    return str(as_lines(column).data, "utf-8", "surrogateescape").split("\n")[:-1]
+
+
+def _encode_lines(column: Ragged, quick: bool) -> bytes:
+    text = as_lines(column)
+    if quick or len(text) > min(MAX_FIELD_BYTES, LONG_LINE * column.size):
+        return write_varints([ZSTD, len(text)]) + zstd.compress(text, 7)
+    return write_varints([FIELDS, len(text)]) + encode_fields(text)
+
+
+def _decode_lines(payload: U8, rows: int) -> Ragged:
+    (coding, size), data = read_varints(payload, 2)
+    if coding == ZSTD:
+        text = as_array(zstd.decompress(data, min(size, MAX_BLOCK_BYTES)))
+    elif coding == FIELDS and size <= min(MAX_FIELD_BYTES, LONG_LINE * rows):
+        text = decode_fields(data, size)
+    else:
+        raise DamagedError("headers have an unknown coding, or a size past the limit")
+    ends = text == NEWLINE
+    if np.count_nonzero(ends) != rows or not ends[-1]:
+        raise DamagedError("the headers are not as many as the records")
+    return Ragged(text[~ends], np.append(0, np.flatnonzero(ends) - np.arange(rows)))

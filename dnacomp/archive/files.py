@@ -1,0 +1,143 @@
+"""Files that appear whole or not at all, and the lock that keeps an archive to one writer."""
+
+import contextlib
+import errno
+import fcntl
+import logging
+import os
+import stat
+from collections.abc import Iterator
+
+from dnacomp.archive.container import Container
+from dnacomp.errors import ArchiveError, BusyError, OutputError, printable
+
+log = logging.getLogger("dnacomp")
+
+
+@contextlib.contextmanager
+def locked(path: str, wait: bool = False) -> Iterator[Container]:
+    """An archive, open for writing, with no other writer."""
+    label = printable(path)
+    with _lock(path, wait) as descriptor:
+        container = Container(os.dup(descriptor), label)
+        try:
+            yield container
+        finally:
+            container.close()
+
+
+@contextlib.contextmanager
+def _lock(path: str, wait: bool) -> Iterator[int]:
+    """The lock is on the file itself, so it ends with its holder and every path to the file shares it."""
+    label = printable(path)
+    while True:
+        with contextlib.ExitStack() as stack:
+            try:
+                descriptor = os.open(path, os.O_RDWR | os.O_NONBLOCK)
+                stack.callback(os.close, descriptor)
+                try:
+                    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                except BlockingIOError:
+                    if not wait:
+                        raise BusyError(
+                            f"{label}: another writer has it: try again, or pass --wait"
+                        ) from None
+                    log.info("%s: waiting for another writer", label)
+                    fcntl.flock(descriptor, fcntl.LOCK_EX)
+                stack.callback(
+                    fcntl.flock, descriptor, fcntl.LOCK_UN
+                )  # a forked child may share the descriptor
+                current = os.path.samestat(os.fstat(descriptor), os.stat(path))
+            except OSError as error:
+                raise ArchiveError(f"{label}: {error.strerror}") from None
+            if current:  # otherwise a rebuild put a new file in its place meanwhile
+                yield descriptor
+                return
+
+
+@contextlib.contextmanager
+def new_archive(path: str, force: bool) -> Iterator[int]:
+    """As `new_file`, and an archive that is replaced must have no writer."""
+    replacing = force and os.path.isfile(path) and os.access(path, os.W_OK)
+    with (
+        _lock(path, wait=False) if replacing else contextlib.nullcontext(),
+        new_file(path, force) as descriptor,
+    ):
+        yield descriptor
+
+
+def refuse_existing(path: str, force: bool) -> None:
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise OutputError(f"{printable(path)}: exists and is not a regular file")
+    if not force and os.path.lexists(path):
+        raise OutputError(f"{printable(path)}: exists already: pass -f to replace it")
+
+
+@contextlib.contextmanager
+def new_file(path: str, force: bool, durable: bool = True) -> Iterator[int]:
+    """A descriptor whose content takes the name `path` if the block ends well, and else vanishes.
+
+    A symlink is followed, and a file that is replaced hands on its permissions. With `durable` the
+    new name is synced; syncing the content is for the caller.
+    """
+    refuse_existing(path, force)
+    folder, name = os.path.split(os.path.realpath(path))
+    temporary = f".dnacomp-{os.urandom(6).hex()}.tmp"
+    with contextlib.ExitStack() as stack:
+        with explained(path):
+            parent = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+            stack.callback(os.close, parent)
+            stack.callback(_remove, temporary, parent)
+            descriptor, unnamed = _create(temporary, parent)
+            stack.callback(os.close, descriptor)
+            _inherit(descriptor, path)
+        yield descriptor
+        with explained(path):
+            refuse_existing(path, force)
+            if unnamed:
+                os.link(f"/proc/self/fd/{descriptor}", temporary, dst_dir_fd=parent, follow_symlinks=True)
+            os.replace(temporary, name, src_dir_fd=parent, dst_dir_fd=parent)
+            if durable:
+                _sync_folder(parent)
+
+
+@contextlib.contextmanager
+def explained(path: str) -> Iterator[None]:
+    """Turn a failure to write `path` into an OutputError. A closed pipe is for the caller."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise OutputError(f"{printable(path)}: cannot write: {error.strerror}") from None
+
+
+def _create(temporary: str, parent: int) -> tuple[int, bool]:
+    """A file with no name where the system has those, so that even a killed writer leaves nothing."""
+    if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
+        with contextlib.suppress(OSError):
+            return os.open(".", os.O_TMPFILE | os.O_RDWR, 0o666, dir_fd=parent), True
+    return os.open(temporary, os.O_CREAT | os.O_EXCL | os.O_RDWR, 0o666, dir_fd=parent), False
+
+
+def _inherit(descriptor: int, path: str) -> None:
+    with contextlib.suppress(FileNotFoundError):
+        old = os.stat(path)
+        for owner in (old.st_uid, -1):  # only root may give a file away, but others may keep its group
+            with contextlib.suppress(PermissionError):
+                os.fchown(descriptor, owner, old.st_gid)
+                break
+        os.fchmod(descriptor, stat.S_IMODE(old.st_mode))
+
+
+def _sync_folder(parent: int) -> None:
+    try:
+        os.fsync(parent)
+    except OSError as error:
+        if error.errno != errno.EINVAL:  # some file systems cannot sync a folder
+            raise
+
+
+def _remove(name: str, parent: int) -> None:
+    with contextlib.suppress(OSError):
+        os.unlink(name, dir_fd=parent)

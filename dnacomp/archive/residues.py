@@ -1,0 +1,109 @@
+"""Residues out of segments, through a cache of decoded ones."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from dnacomp.archive.catalogue import Catalogue, Segment
+from dnacomp.archive.container import Container
+from dnacomp.archive.root import options_of
+from dnacomp.arrays import I64, U8, as_array, batches, groups, offsets_of
+from dnacomp.cache import Cache
+from dnacomp.methods import method_for
+from dnacomp.methods.base import Model, Reference
+from dnacomp.methods.pieces import Pieces
+
+MODEL, SEGMENT = b"MODL", b"SEGM"
+BATCH_RESIDUES = 1 << 19  # spelled out at a time: this stays in the processor's cache
+
+
+class ModelBlocks(Sequence[U8]):
+    def __init__(self, container: Container, offsets: list[int], version: int) -> None:
+        self._container, self._offsets, self._version = container, offsets, version
+
+    def __len__(self) -> int:
+        return len(self._offsets)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return ModelBlocks(self._container, self._offsets[index], self._version)
+        return as_array(self._container.block(self._offsets[index], MODEL, self._version))
+
+
+class Residues:
+    """Three quarters of `cache_bytes` hold segments, and one quarter the method's model."""
+
+    def __init__(self, catalogue: Catalogue, reference: Reference | None, cache_bytes: int) -> None:
+        self.catalogue = catalogue
+        self.container = container = catalogue.container
+        root = catalogue.root
+        self.method = method_for(options_of(root, container.label))
+        if self.method.reference_use == "required" and reference is None:
+            raise container.damaged(
+                container.commit.root, "the root names no reference, which its method needs"
+            )
+        self.model = Model(
+            ModelBlocks(container, root.model_blocks, self.method.version), root.model_state, reference
+        )
+        with container.blame(container.commit.root):
+            self._decoder = self.method.decoder(self.model, cache_bytes // 4)
+        self._cache: Cache[Pieces] = Cache(cache_bytes - cache_bytes // 4)
+        self._visited: set[int] = set()
+
+    def decode(self, first: int) -> Pieces:
+        """The segment that starts with this piece, past the cache."""
+        segment = self.catalogue.segment(first)
+        with self.container.blame(segment.offset):
+            return self._decoder.decode(self._payload(segment), segment.lengths)
+
+    def read(self, pieces: I64, start: int, stop: int) -> bytes:
+        """The residues `start .. stop` of the record made of these pieces, or as many as it has."""
+        lengths = self.catalogue.lengths(pieces)
+        position = 0
+        if len(pieces) > 1:
+            offsets = offsets_of(lengths)
+            low, high = offsets[1:].searchsorted(start, "right"), offsets.searchsorted(stop)
+            pieces, lengths, position = pieces[low:high], lengths[low:high], int(offsets[low])
+        parts = []
+        firsts = self.catalogue.segment_firsts(pieces)
+        for piece, first, length in zip(pieces.tolist(), firsts.tolist(), lengths.tolist(), strict=True):
+            left, right = max(start - position, 0), min(stop - position, length)
+            if left < right:
+                parts.append(self._read_piece(first, piece - first, left, right).tobytes())
+            position += length
+        return b"".join(parts)
+
+    def strings(self, pieces: I64) -> Iterator[tuple[I64, list[str]]]:
+        """Whole pieces, a segment at a time: their indices in `pieces`, and their residues."""
+        for first, members in groups(self.catalogue.segment_firsts(pieces)):
+            decoded = self._cached(first)
+            local = pieces[members] - first
+            lengths = decoded.lengths[local]
+            bounds = batches(lengths, BATCH_RESIDUES).tolist()
+            for span in map(slice, bounds[:-1], bounds[1:]):
+                offsets = offsets_of(lengths[span])
+                out = np.empty(offsets[-1], np.uint8)
+                decoded.read_into(out, offsets, local[span], np.zeros_like(offsets), lengths[span])
+                text, edges = str(out.data, "latin-1"), offsets.tolist()
+                yield members[span], list(map(text.__getitem__, map(slice, edges[:-1], edges[1:])))
+
+    def _read_piece(self, first: int, piece: int, start: int, stop: int) -> U8:
+        if first not in self._visited:  # one visit does not pay for decoding the whole segment
+            self._visited.add(first)
+            segment = self.catalogue.segment(first)
+            with self.container.blame(segment.offset):
+                text = self._decoder.display(self._payload(segment), segment.lengths, piece, start, stop)
+            if text is not None:
+                return text
+        return self._cached(first).read(piece, start, stop)
+
+    def _cached(self, first: int) -> Pieces:
+        if (decoded := self._cache.get(first)) is not None:
+            return decoded
+        decoded = self.decode(first)
+        self._visited.add(first)
+        return self._cache.put(first, decoded, decoded.data.nbytes + decoded.offsets.nbytes)
+
+    def _payload(self, segment: Segment) -> U8:
+        return as_array(self.container.block(segment.offset, SEGMENT, self.method.version))

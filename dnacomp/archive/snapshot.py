@@ -1,0 +1,72 @@
+"""One generation of an open archive, with its parts made on first use. The light ones need no numba."""
+
+from typing import TYPE_CHECKING
+
+from dnacomp.archive.container import Container
+from dnacomp.archive.root import Sample, generation_at, read_samples
+from dnacomp.cache import lazy
+
+if TYPE_CHECKING:
+    import os
+
+    from dnacomp.archive.catalogue import Catalogue
+    from dnacomp.archive.names import NameIndex
+    from dnacomp.archive.residues import Residues
+    from dnacomp.arrays import I64
+    from dnacomp.methods.base import Reference
+
+CACHE_BYTES = 512 << 20
+
+
+class Snapshot:
+    def __init__(
+        self,
+        container: Container,
+        at: int | None = None,
+        reference_path: "str | os.PathLike[str] | None" = None,
+        cache_bytes: int = CACHE_BYTES,
+    ) -> None:
+        self.container = container
+        self.label = container.label
+        self.generation = generation_at(container, at)
+        self.root = self.generation.root
+        self.reference_path = reference_path
+        self.cache_bytes = cache_bytes
+
+    @lazy
+    def samples(self) -> list[Sample]:
+        return read_samples(self.container, self.root)
+
+    @lazy
+    def catalogue(self) -> "Catalogue":
+        from dnacomp.archive.catalogue import Catalogue
+
+        return Catalogue(self.container, self.root)
+
+    @lazy
+    def rows(self) -> "I64":
+        """The row of each record."""
+        from dnacomp.archive.catalogue import rows_of
+
+        return rows_of(self.samples)
+
+    @lazy
+    def index(self) -> "NameIndex":
+        from dnacomp.archive.columns import NAMES, as_strings
+        from dnacomp.archive.names import NameIndex
+
+        return NameIndex(as_strings(self.catalogue.take(NAMES, self.rows)), self.samples, self.label)
+
+    @lazy
+    def reference(self) -> "Reference | None":
+        if self.root.reference is None and self.reference_path is None:
+            return None
+        from dnacomp.archive.reference import reference_for
+
+        return reference_for(self.root, self.label, self.reference_path)
+
+    @lazy
+    def residues(self) -> "Residues":
+        from dnacomp.archive.residues import Residues
+
+        return Residues(self.catalogue, self.reference, self.cache_bytes)

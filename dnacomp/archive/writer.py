@@ -1,0 +1,195 @@
+"""Write one generation: model blocks and segments, then the tables that list them, then the root."""
+
+import os
+import time
+from collections.abc import Iterator
+from dataclasses import asdict
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import xxhash
+
+from dnacomp.archive.catalogue import PIECE_TABLE, Catalogue, rows_of, runs_of
+from dnacomp.archive.columns import KINDS, MAX_FIELD_BYTES, PIECES, Columns, encode_column
+from dnacomp.archive.container import FRAME, Appender, Commit, Container
+from dnacomp.archive.piece_tables import Segments, encode_segments
+from dnacomp.archive.residues import MODEL, SEGMENT
+from dnacomp.archive.root import (
+    ROOT,
+    SAMPLES,
+    Changes,
+    PieceTable,
+    Place,
+    RecordTable,
+    Root,
+    Sample,
+    Totals,
+    Usage,
+    Wear,
+    pack_root,
+    pack_samples,
+)
+from dnacomp.archive.snapshot import Snapshot
+from dnacomp.arrays import I64, batches, offsets_of, sums_of
+from dnacomp.errors import OutputError
+from dnacomp.limits import MAX_RECORD_PIECES, MAX_TABLE_ROWS
+from dnacomp.methods.base import Encoded, Method, Reference
+from dnacomp.methods.rounds import Rounds
+
+TABLE_PIECES = 1 << 16
+# Small tables at the end are written again with the new one, like a binary counter's carries. So
+# many patches leave few tables, and each row is written again only a few times.
+SMALL_TABLE = 1 << 12
+PATCH_WASTE = 3  # a patch's tokens are taken to shrink at most this much in a rebuild
+
+NO_ROOT = Root(0, 0, b"", None, "", {}, None, [], {}, [], [], [], Totals(0, 0, 0), Changes(), Usage(), Wear())
+
+
+class Writer:
+    def __init__(
+        self, appender: Appender, method: Method, reference: Reference | None, base: Snapshot | None
+    ) -> None:
+        self._appender = appender
+        self._method = method
+        self._base = base
+        named = (reference.name, reference.digest) if reference else None
+        self._root = (base.root if base else NO_ROOT)._replace(
+            settings=base.root.settings if base else asdict(method.options),
+            reference=base.root.reference if base else named,
+        )
+        self._segments: list[Segments] = []
+        self.next_piece = sum(table.pieces for table in self._root.piece_tables)
+        self.next_row = sum(table.rows for table in self._root.record_tables)
+
+    def add_model(self, blocks: list[bytes], state: dict[str, Any]) -> None:
+        places = [self._append(MODEL, block, self._method.version) for block in blocks]
+        offsets = self._root.model_blocks + [place.offset for place in places]
+        self._root = self._root._replace(model_blocks=offsets, model_state=state)
+        self._count(Usage(dictionary=sum(place.size for place in places)))
+
+    def add_segment(self, encoded: Encoded, lengths: I64) -> None:
+        """Its pieces take the next numbers."""
+        offset, size = self._append(SEGMENT, encoded.payload, self._method.version)
+        self._segments.append(
+            Segments(np.array([offset]), np.array([size]), np.array([len(lengths)]), lengths)
+        )
+        self.next_piece += len(lengths)
+        side = encoded.case_bytes, encoded.exception_bytes
+        self._count(Usage(0, size - sum(side), *side))
+
+    def add_records(self, columns: Columns, rounds: Rounds) -> None:
+        """Once a generation. The records take the next rows."""
+        rows, tables = columns.names.size, self._root.record_tables
+        kept = _kept_tables([table.rows for table in tables], rows)
+        if self._base and kept < len(tables):
+            merged = np.arange(self._base.catalogue.row_starts[kept], self.next_row)
+            columns = Columns.join([self._base.catalogue.take_all(merged), columns])
+        self.next_row += rows
+        spans = list(self._record_spans(columns))
+        quick = self._method.options.level == "fast"
+        tasks = [(which, column.part(*span), quick) for span in spans for which, column in enumerate(columns)]
+        payloads = rounds.map("catalogue", encode_column, tasks) if tasks else ()
+        places = [self._append(KINDS[i % len(KINDS)], payload) for i, payload in enumerate(payloads)]
+        added = [
+            RecordTable(stop - start, *places[4 * i : 4 * i + 4]) for i, (start, stop) in enumerate(spans)
+        ]
+        self._root = self._root._replace(record_tables=tables[:kept] + added)
+
+    def commit(self, samples: list[tuple[Sample, I64]], changes: Changes, message: str) -> None:
+        """`samples` are the new generation's, each with its rows. Their runs and bases are set here."""
+        self._add_piece_tables()
+        appender, base = self._appender, self._base
+        written = Container(os.dup(appender.descriptor), appender.label, Commit(0, 0, appender.end))
+        try:
+            catalogue = Catalogue(written, self._root)
+            listed = [sample._replace(runs=runs_of(rows)) for sample, rows in samples]
+            pieces = catalogue.take(PIECES, rows_of(listed))
+            starts = pieces.offsets[offsets_of([len(rows) for _, rows in samples])]
+            bases = sums_of(catalogue.lengths(pieces.data), starts).tolist()
+            wear = self._wear(catalogue, pieces.data)
+        finally:
+            written.close()
+        listed = [sample._replace(bases=count) for sample, count in zip(listed, bases, strict=True)]
+        known = (
+            {base.container.block(at.offset, SAMPLES): at for at in base.root.sample_tables} if base else {}
+        )
+        sample_tables = [known.get(table) or self._append(SAMPLES, table) for table in pack_samples(listed)]
+        root = self._root._replace(
+            generation=self._root.generation + 1,
+            previous=base.generation.offset if base else 0,
+            lineage=xxhash.xxh3_128_digest(
+                (base.generation.identity if base else b"") + appender.digest.digest()
+            ),
+            time=_now() if base else None,
+            message=message,
+            sample_tables=sample_tables,
+            totals=Totals(len(listed), pieces.size, sum(bases)),
+            changes=changes,
+            wear=wear,
+        )
+        appender.commit(root.generation, appender.append(ROOT, pack_root(root)))
+
+    def _append(self, kind: bytes, payload: bytes, version: int = 1) -> Place:
+        return Place(self._appender.append(kind, payload, version), FRAME.size + len(payload))
+
+    def _count(self, more: Usage) -> None:
+        self._root = self._root._replace(usage=Usage(*map(int.__add__, self._root.usage, map(int, more))))
+
+    def _record_spans(self, columns: Columns) -> Iterator[tuple[int, int]]:
+        """Tables of about equal rows, since each learns its headers anew, and within the limits."""
+        rows = columns.names.size
+        if columns.pieces.sizes.max(initial=0) > MAX_RECORD_PIECES:
+            raise OutputError(f"{self._appender.label}: a record has more than {MAX_RECORD_PIECES} pieces")
+        weights = sum(column.sizes for column in columns) + 1
+        edges = np.linspace(0, rows, -(-rows // MAX_TABLE_ROWS) + 1).astype(int).tolist()
+        for start, stop in pairwise(edges):
+            limit = min(MAX_FIELD_BYTES, MAX_RECORD_PIECES)
+            yield from pairwise((start + batches(np.asarray(weights)[start:stop], limit)).tolist())
+
+    def _add_piece_tables(self) -> None:
+        tables, parts = self._root.piece_tables, self._segments
+        kept = _kept_tables([table.pieces for table in tables], sum(len(part.lengths) for part in parts))
+        if self._base:
+            parts = [self._base.catalogue.piece_table(number) for number in range(kept, len(tables))] + parts
+        tables = tables[:kept]
+        for start, stop in pairwise(batches(np.array([len(part.lengths) for part in parts]), TABLE_PIECES)):
+            table = Segments.join(parts[start:stop])
+            tables.append(PieceTable(len(table.lengths), self._append(PIECE_TABLE, encode_segments(table))))
+        self._root = self._root._replace(piece_tables=tables)
+
+    def _wear(self, catalogue: Catalogue, live_pieces: I64) -> Wear:
+        """A rebuild drops dead pieces, and codes patched-in ones at about the first build's rate."""
+        usage = self._root.usage
+        if not self._base or not self.next_piece:
+            return Wear(self.next_piece, 0, sum(usage))
+        built_pieces = self._root.wear.built_pieces
+        table = Segments.join(
+            [catalogue.piece_table(number) for number in range(len(self._root.piece_tables))]
+        )
+        rates = np.repeat(table.sizes / sums_of(table.lengths, offsets_of(table.counts)), table.counts)
+        costs, live = rates * table.lengths, np.zeros(self.next_piece, bool)
+        live[live_pieces] = True
+        built = np.arange(self.next_piece) < built_pieces
+        patched = costs[live & ~built].sum()
+        if built_pieces:
+            as_built = table.lengths[live & ~built].sum() * costs[built].sum() / table.lengths[built].sum()
+            patched = min(patched, max(as_built, patched / PATCH_WASTE))
+        dictionary = min(usage.dictionary, table.lengths[live].sum() // 4)
+        return Wear(
+            built_pieces, int(costs[~live].sum()), int(dictionary + costs[live & built].sum() + patched)
+        )
+
+
+def _kept_tables(sizes: list[int], new: int) -> int:
+    """How many of the tables stay as they are when one of `new` rows follows them."""
+    kept = len(sizes)
+    while kept and sizes[kept - 1] <= 2 * new and sizes[kept - 1] + new <= SMALL_TABLE:
+        kept -= 1
+        new += sizes[kept]
+    return kept
+
+
+def _now() -> int:
+    fixed = os.environ.get("SOURCE_DATE_EPOCH", "")
+    return int(fixed) if fixed.isascii() and fixed.isdigit() and len(fixed) < 12 else int(time.time())

@@ -1,0 +1,71 @@
+"""The options that several commands share."""
+
+import functools
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from dnacomp.cli.console import talking
+from dnacomp.options import Options
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
+archive = click.argument("archive")
+at = click.option("--at", type=int, metavar="GENERATION", help="Read this generation, not the newest.")
+reference = click.option("--reference", metavar="FASTA", help="The reference, for an archive that uses one.")
+force = click.option("-f", "--force", is_flag=True, help="Replace output that exists.")
+wait = click.option("--wait", is_flag=True, help="Wait for another writer, instead of failing.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+jobs = click.option(
+    "-j", "--jobs", type=click.IntRange(1), metavar="N", help="Workers.  [default: one for each CPU]"
+)
+memory = click.option(
+    "--memory",
+    default=f"{Options.memory >> 30}G",
+    show_default=True,
+    metavar="SIZE",
+    help="The bound on memory.",
+)
+stored_memory = click.option(
+    "--memory", metavar="SIZE", help="The bound on memory.  [default: as when it was built]"
+)
+
+
+def message(default: str) -> Decorator:
+    return click.option("-m", "--message", default=default, metavar="TEXT", help="A line for the log.")
+
+
+def running(function: Command) -> Command:
+    for option in (
+        click.option("--report", metavar="FILE", help="Write each stage's times and work as JSON."),
+        click.option("--work-dir", metavar="DIR", help="Keep finished stages here, to resume from."),
+        click.option("--cluster", metavar="local|auto|HOST:PORT", help="Run on Ray, not on threads."),
+        jobs,
+    ):
+        function = option(function)
+    return function
+
+
+def command(name: str, prints_data: bool = False) -> Callable[[Command], click.Command]:
+    """A command with -q and -v. Bars would garble data that goes to the same terminal."""
+
+    def decorate(function: Command) -> click.Command:
+        @functools.wraps(function)
+        def run(quiet: bool, verbose: bool, **arguments: Any) -> None:
+            shared_terminal = prints_data and not arguments.get("output") and sys.stdout.isatty()
+            with talking(quiet, verbose, bars=not shared_terminal):
+                function(**arguments)
+
+        made = click.command(name)(run)
+        made.params.append(
+            click.Option(["-q", "--quiet"], is_flag=True, help="Print only warnings and errors.")
+        )
+        made.params.append(
+            click.Option(["-v", "--verbose"], is_flag=True, help="Print a line for each stage.")
+        )
+        return made
+
+    return decorate

@@ -1,0 +1,1 @@
+"""FASTA bytes to records and back, losing nothing. This package knows nothing of archives."""

@@ -1,0 +1,179 @@
+"""FASTA bytes to columns of names, descriptions, layouts and residues. Any bytes parse.
+
+A line ends at CR or LF. If its first visible character is `>` it is a header, and if that is `;` or
+`#` it is a comment. On other lines each visible ASCII character is a residue. A name ends at the
+first blank, as in samtools, and the description is the rest of the header line.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dnacomp.arrays import U8
+from dnacomp.jit import helper, inline, kernel
+from dnacomp.machine import EACH_BYTE, copy_bytes, load64, store64, trailing_zeros
+from dnacomp.ragged import Ragged, same_bytes
+
+HIGH_BITS = (0x80 * EACH_BYTE) - (1 << 64)
+HEADER = ord(">")
+SPARE = 32  # for whole-word stores, and for the numbers of a layout's last entry
+
+
+class Records(NamedTuple):
+    names: Ragged
+    descriptions: Ragged
+    layouts: Ragged
+    residues: Ragged
+
+
+def parse(data: U8, mid_line: bool = False) -> Records:
+    """Parse a shard. What precedes its first header becomes a record with no mark and no name.
+
+    `mid_line` says that the shard begins inside a line of residues.
+    """
+    rows = _count(data, HEADER) + 2
+    # Room for the worst case, which costs nothing until it is written.
+    sizes = (len(data), len(data), 3 * len(data) + SPARE, len(data) + SPARE)
+    columns = Records(*(Ragged(np.empty(size, np.uint8), np.zeros(rows, np.int64)) for size in sizes))
+    count = _parse(data, mid_line, columns, np.empty(sizes[2], np.uint8))
+    return Records(*(column.part(0, count) for column in columns))
+
+
+@kernel
+def _count(data: U8, char: int) -> int:
+    total = 0
+    for i in range(len(data)):
+        total += data[i] == np.uint8(char)
+    return total
+
+
+@inline
+def _is_visible(char: int) -> bool:
+    return ord("!") <= char <= ord("~")
+
+
+@inline
+def _is_line_end(char: int) -> bool:
+    return char == ord("\n") or char == ord("\r")
+
+
+@inline
+def _is_blank(char: int) -> bool:
+    return char == ord(" ") or ord("\t") <= char <= ord("\r")
+
+
+@inline
+def _line_end(data: U8, at: int) -> int:
+    while at < len(data) and not _is_line_end(data[at]):
+        at += 1
+    return at
+
+
+@inline
+def _skip_separator(data: U8, at: int, line_start: bool) -> tuple[int, bool]:
+    """Where the next residue or header is, and whether the record ends there."""
+    while at < len(data):
+        char = data[at]
+        if not _is_visible(char):
+            line_start |= _is_line_end(char)
+            at += 1
+        elif line_start and (char == ord(";") or char == ord("#")):
+            at = _line_end(data, at)
+        else:
+            return at, line_start and char == HEADER
+    return at, True
+
+
+@inline
+def _copy_residues(data: U8, at: int, out: U8, to: int) -> int:
+    """Copy the visible characters from `at` on, eight a step, and return how many they were."""
+    size = 0
+    while at + size + 8 <= len(data):
+        word = load64(data, at + size)
+        store64(out, to + size, word)
+        invisible = ((word - ord("!") * EACH_BYTE) | word | (word + EACH_BYTE)) & HIGH_BITS
+        if invisible:
+            return size + (trailing_zeros(invisible) >> 3)
+        size += 8
+    while at + size < len(data) and _is_visible(data[at + size]):
+        out[to + size] = data[at + size]
+        size += 1
+    return size
+
+
+@helper
+def _put_number(out: U8, at: int, value: int) -> int:
+    while value > 0x7F:
+        out[at] = (value & 0x7F) | 0x80
+        value >>= 7
+        at += 1
+    out[at] = value
+    return at + 1
+
+
+@helper
+def _put_text(out: U8, at: int, text: U8) -> int:
+    at = _put_number(out, at, len(text))
+    copy_bytes(out, at, text, 0, len(text))
+    return at + len(text)
+
+
+@inline
+def _put_lines(out: U8, at: int, repeats: int, width: int, separator: U8) -> int:
+    return _put_text(out, _put_number(out, _put_number(out, at, repeats), width), separator)
+
+
+@inline
+def _append(column: Ragged, row: int, text: U8) -> None:
+    copy_bytes(column.data, column.offsets[row], text, 0, len(text))
+    column.offsets[row + 1] = column.offsets[row] + len(text)
+
+
+@inline
+def _parse_body(data: U8, at: int, line_start: bool, mark: U8, out: Records, row: int, lines: U8) -> int:
+    """Parse from the end of a header's text to the next header, and return where that is."""
+    used = repeats = width = latest = 0
+    filled = out.residues.offsets[row]
+    separator = data[:0]
+    while True:
+        stop, ended = _skip_separator(data, at, line_start)
+        text = data[at:stop]
+        if ended:
+            break
+        if repeats and latest == width and same_bytes(text, separator):
+            repeats += 1
+        elif len(text):
+            if repeats:
+                used = _put_lines(lines, used, repeats, width, separator)
+            repeats, width, separator = 1, latest, text
+        latest = _copy_residues(data, stop, out.residues.data, filled)
+        filled += latest
+        at, line_start = stop + latest, False
+    if repeats:
+        used = _put_lines(lines, used, repeats * (latest > width), width, separator)
+    out.residues.offsets[row + 1] = filled
+    layouts = out.layouts
+    place = _put_text(layouts.data, _put_text(layouts.data, layouts.offsets[row], mark), text)
+    copy_bytes(layouts.data, place, lines, 0, used)
+    layouts.offsets[row + 1] = place + used
+    return stop
+
+
+@kernel
+def _parse(data: U8, mid_line: bool, out: Records, lines: U8) -> int:
+    at = row = 0
+    while at < len(data):
+        name = description = stop = at
+        if data[at] == HEADER and (row > 0 or not mid_line):
+            stop = _line_end(data, at)
+            name += 1
+            while name < stop and _is_blank(data[name]):
+                name += 1
+            description = name
+            while description < stop and not _is_blank(data[description]):
+                description += 1
+        _append(out.names, row, data[name:description])
+        _append(out.descriptions, row, data[description:stop])
+        at = _parse_body(data, stop, stop == 0 and not mid_line, data[at:name], out, row, lines)
+        row += 1
+    return row

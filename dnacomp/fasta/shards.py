@@ -1,0 +1,167 @@
+"""Split inputs into shards that workers parse on their own, without parsing them here."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from dnacomp.arrays import U8, as_array
+from dnacomp.errors import InputError
+from dnacomp.fasta import sniff
+from dnacomp.fasta.inputs import InputFile
+from dnacomp.fasta.streams import MAGIC_BYTES, Opening, Stream, open_samples, preamble_size
+from dnacomp.limits import MAX_LINE_BYTES
+
+# Only a longer record is split, and at places that its own bytes decide, so it is split alike
+# wherever it stands. An archive's bytes depend on this number.
+SHARD_BYTES = 8 << 20
+GZIP_RATIO = 4  # of DNA, roughly
+FILE_BYTES = 16 << 10  # opening a file costs about as much as parsing this
+
+Look = Callable[[int, int], bytes]
+
+
+class Shard(NamedTuple):
+    opening: Opening | None  # on the first shard of a sample
+    data: U8
+    mid_line: bool
+
+    @property
+    def weight(self) -> int:
+        return len(self.data)
+
+    def shards(self) -> Iterator["Shard"]:
+        yield self
+
+
+class Extent(NamedTuple):
+    """A shard of a plain file, which the worker reads."""
+
+    opening: Opening | None
+    file: InputFile
+    start: int
+    weight: int
+    mid_line: bool
+
+    def shards(self) -> Iterator[Shard]:
+        data = np.empty(self.weight, np.uint8)
+        try:
+            with open(self.file.source, "rb") as handle:
+                handle.seek(self.start)
+                size = handle.readinto(data.data)
+        except OSError as error:
+            raise InputError(f"{self.file.label}: after {self.start} bytes: {error.strerror}") from None
+        self.file.check_unchanged()
+        if size != self.weight:
+            raise InputError(f"{self.file.label}: after {self.start + size} bytes: the file ends early")
+        yield Shard(self.opening, data, self.mid_line)
+
+
+class WholeFile(NamedTuple):
+    """A small gzip file, which the worker decompresses."""
+
+    file: InputFile
+    weight: int
+
+    def shards(self) -> Iterator[Shard]:
+        return _streamed(self.file)
+
+
+Source = Shard | Extent | WholeFile
+
+
+def sources_of(files: Iterable[InputFile], workers_see: Callable[[str], bool]) -> Iterator[Source]:
+    for file in files:
+        if file.stamp is None or not workers_see(file.source):
+            yield from _streamed(file)
+            continue
+        try:
+            with open(file.source, "rb", buffering=0) as handle:
+                yield from _regular(file, handle.fileno(), file.stamp[0])
+        except OSError as error:
+            raise InputError(f"{file.label}: {error.strerror}") from None
+
+
+def batched(sources: Iterable[Source]) -> Iterator[list[Source]]:
+    """Runs of sources that make one task each."""
+    batch: list[Source] = []
+    weight = 0
+    for source in sources:
+        if batch and weight + source.weight > SHARD_BYTES:
+            yield batch
+            batch, weight = [], 0
+        batch.append(source)
+        weight += max(source.weight, FILE_BYTES)
+    if batch:
+        yield batch
+
+
+def split_stream(opening: Opening, stream: Stream) -> Iterator[Shard]:
+    first: Opening | None = opening
+    mid_line = False
+    while first or stream.look(0, 1):
+        size, next_mid_line = _cut(stream.look, mid_line, stream.label)
+        yield Shard(first, as_array(stream.take(size)), mid_line)
+        first, mid_line = None, next_mid_line
+
+
+def _streamed(file: InputFile) -> Iterator[Shard]:
+    for opening, stream in open_samples(file):
+        yield from split_stream(opening, stream)
+
+
+def _regular(file: InputFile, descriptor: int, size: int) -> Iterator[Source]:
+    start = 0
+
+    def look(begin: int, end: int) -> bytes:
+        return os.pread(descriptor, max(min(end, size - start) - begin, 0), start + begin)
+
+    magic = look(0, MAGIC_BYTES)
+    compression = sniff.compression_of(magic)
+    if compression == "gz" and size <= SHARD_BYTES and not re.search(r"(?i)\.(tar|tgz)$", file.path):
+        yield WholeFile(file, size * GZIP_RATIO)
+    elif compression or sniff.is_tar(magic) or sniff.encoding_of(magic) or not size:
+        yield from _streamed(file)
+    else:
+        preamble = look(0, preamble_size(look, file.label))
+        first: Opening | None = Opening(file.source, file.path, "", preamble)
+        start, mid_line = len(preamble), False
+        while first or start < size:
+            taken, next_mid_line = _cut(look, mid_line, file.label)
+            yield Extent(first, file, start, min(taken, size - start), mid_line)
+            first, start, mid_line = None, start + taken, next_mid_line
+
+
+def _cut(look: Look, mid_line: bool, label: str) -> tuple[int, bool]:
+    """The size of the next shard, and whether it ends inside a line of residues.
+
+    It ends before a header if it can, or else after a line, and never inside a header or a comment.
+    """
+    size = SHARD_BYTES
+    while look(size, size + 1):
+        for reach in (1 << 16, 1 << 20, size):  # most shards end near their limit, so little is read
+            begin = max(size - reach, 0)
+            window = look(begin, size + 1)
+            if found := _last_header(window):
+                return begin + found, False
+        if (line_end := max(window.rfind(b"\n", 0, size), window.rfind(b"\r", 0, size))) >= 0:
+            return line_end + 1, False
+        visible = re.search(rb"[!-~]", window[:size])
+        if mid_line or (visible and visible[0] not in b">;#"):
+            return size, True
+        if size >= MAX_LINE_BYTES:
+            raise InputError(
+                f"{label}: a header or comment is longer than the limit of {MAX_LINE_BYTES} bytes"
+            )
+        size *= 2
+    return size, False
+
+
+def _last_header(window: bytes) -> int:
+    at = len(window)
+    while (at := window.rfind(b">", 1, at)) > 0:
+        if window[at - 1] in b"\r\n":
+            return at
+    return 0

@@ -1,0 +1,155 @@
+"""Open an input as streams of FASTA bytes, whatever it is wrapped in: compression, tar, UTF-16."""
+
+import codecs
+import contextlib
+import io
+import posixpath
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from dnacomp.errors import DnacompError, InputError, printable
+from dnacomp.fasta import sniff
+from dnacomp.fasta.inputs import STDIN, InputFile, has_fasta_suffix, report_skipped, without_compression
+
+MAGIC_BYTES = 512  # a tar block
+READ_BYTES = 1 << 20
+
+
+class Opening(NamedTuple):
+    """What is known of a sample before its first record."""
+
+    source: str
+    path: str
+    encoding: str
+    preamble: bytes
+
+
+class Stream(io.RawIOBase):
+    """Bytes that can be looked at ahead, and whose failures name the file and the place."""
+
+    def __init__(self, read: Callable[[int], bytes], label: str, kind: str = "") -> None:
+        self._read = read
+        self._kind = kind
+        self._ahead = bytearray()
+        self.received = 0
+        self.label = label
+
+    def readable(self) -> bool:
+        return True
+
+    def look(self, start: int, stop: int) -> bytes:
+        """These bytes, counted from the next one unread; fewer only at the end of the stream."""
+        while len(self._ahead) < stop and (more := self._receive(max(stop - len(self._ahead), MAGIC_BYTES))):
+            self._ahead += more
+        with memoryview(self._ahead) as view:
+            return bytes(view[start:stop])
+
+    def take(self, size: int) -> bytes:
+        data = self.look(0, size)
+        del self._ahead[:size]
+        return data
+
+    def readinto(self, buffer: Any) -> int:
+        data = self.take(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+    def _receive(self, size: int) -> bytes:
+        with self.explained():
+            data = self._read(min(size, READ_BYTES))
+        self.received += len(data)
+        return data
+
+    @contextlib.contextmanager
+    def explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (DnacompError, MemoryError):
+            raise
+        except Exception as error:  # each decompressor has errors of its own
+            cause = getattr(error, "strerror", None) or getattr(error, "reason", None) or str(error)
+            what = f"the {self._kind} data is cut short or corrupt ({cause})" if self._kind else cause
+            raise InputError(f"{self.label}: after {self.received} bytes: {what}") from None
+
+
+def open_samples(file: InputFile) -> Iterator[tuple[Opening, Stream]]:
+    """Each sample in a file, with its stream just past the preamble. Read each before the next."""
+    with contextlib.ExitStack() as stack:
+        try:
+            handle = (
+                sys.stdin.buffer if file.source == STDIN else stack.enter_context(open(file.source, "rb"))
+            )
+        except OSError as error:
+            raise InputError(f"{file.label}: {error.strerror}") from None
+        stream = _decompressed(Stream(handle.read, file.label))
+        if sniff.is_tar(stream.look(0, MAGIC_BYTES)):
+            yield from _members(stream, file.source)
+        else:
+            yield open_sample(stream, file.source, file.path)
+    file.check_unchanged()
+
+
+def open_sample(stream: Stream, source: str, path: str) -> tuple[Opening, Stream]:
+    if encoding := sniff.encoding_of(stream.look(0, 4)):
+        stream = _as_utf8(stream, encoding)
+    return Opening(source, path, encoding, stream.take(preamble_size(stream.look, stream.label))), stream
+
+
+def preamble_size(look: Callable[[int, int], bytes], label: str) -> int:
+    return 0 if look(0, 1) == b">" else sniff.preamble_size(look(0, sniff.HEAD_BYTES), label)
+
+
+def _decompressed(stream: Stream) -> Stream:
+    compression = sniff.compression_of(stream.look(0, MAGIC_BYTES))
+    if not compression:
+        return stream
+    from xopen import xopen
+
+    inner = xopen(io.BufferedReader(stream), "rb", threads=0, format=compression)
+    return Stream(
+        inner.read, stream.label, {"gz": "gzip", "bz2": "bzip2", "zst": "zstd"}.get(compression, "xz")
+    )
+
+
+def _as_utf8(stream: Stream, encoding: str) -> Stream:
+    decoder = codecs.getincrementaldecoder(encoding)()
+
+    def read(size: int) -> bytes:
+        data = stream.take(size)
+        return decoder.decode(data, final=len(data) < size).encode()
+
+    return Stream(read, stream.label, "UTF-16")
+
+
+def _members(stream: Stream, source: str) -> Iterator[tuple[Opening, Stream]]:
+    import tarfile
+
+    skipped = []
+    found = False
+    blocks = Stream(stream.take, stream.label, "tar")
+    with blocks.explained(), tarfile.open(fileobj=blocks, mode="r|") as tar:
+        for member in tar:
+            label = f"{stream.label}: {printable(member.name)}"
+            if member.isdir():
+                continue
+            if not has_fasta_suffix(member.name):
+                skipped.append(member.name)
+                continue
+            content = tar.extractfile(member) if member.isfile() else None
+            if content is None:
+                raise InputError(f"{label}: a link in a tar file cannot be read: pack it with `tar -h`")
+            path = posixpath.normpath("/" + member.name).lstrip("/")
+            found = True
+            inner = _decompressed(Stream(content.read, label, "tar"))
+            yield open_sample(inner, f"{source}/{path}", without_compression(path))
+        end = tar.offset
+    # tarfile takes a missing or corrupt member header for the end of the archive.
+    while rest := blocks.take(READ_BYTES):
+        if rest.strip(b"\0"):
+            raise InputError(f"{stream.label}: after {end} bytes: the tar data is corrupt")
+    if blocks.received < end + MAGIC_BYTES:
+        raise InputError(f"{stream.label}: after {end} bytes: the tar data is cut short")
+    report_skipped(stream.label, skipped)
+    if not found:
+        raise InputError(f"{stream.label}: no file in this tar has a FASTA suffix")

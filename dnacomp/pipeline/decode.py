@@ -1,0 +1,183 @@
+"""From an archive to FASTA bytes in order, in bounded memory.
+
+Segments do not follow the order of the output. So each is decoded once, and its pieces are dealt
+to the stretches of output that need them, which spill to disk if they must. Then each stretch is
+spelled out.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from dnacomp.archive.catalogue import COLUMN_CACHE_BYTES, Catalogue
+from dnacomp.archive.columns import DESCRIPTIONS, LAYOUTS, NAMES, PIECES
+from dnacomp.archive.residues import Residues
+from dnacomp.archive.snapshot import Snapshot
+from dnacomp.arrays import I64, U8, batches, distinct, groups, offsets_of, sums_of
+from dnacomp.fasta.parse import Records
+from dnacomp.fasta.render import render
+from dnacomp.methods.pieces import Pieces
+from dnacomp.methods.rounds import Handle, Task
+from dnacomp.pipeline.executor import Executor
+from dnacomp.ragged import Ragged
+
+# Every decoding task sends a part to every stretch, so both grow with the archive, up to a bound.
+DECODE_TASKS, DECODE_RESIDUES = 16, (1 << 20, 1 << 27)
+STRETCHES, STRETCH_RESIDUES = 128, (1 << 22, 1 << 24)
+RECORD_WEIGHT = 200  # for its header and its numbers
+HEADER_RATIO = 20  # of headers decoded to headers stored, roughly
+
+Edit = Callable[[Records, int, I64], Records]  # given records, their sample's number and their lengths
+
+
+class Part(NamedTuple):
+    """The pieces that one decoding task holds for one stretch."""
+
+    numbers: I64  # ascending
+    pieces: Pieces
+
+
+class Stretch(NamedTuple):
+    """Some of the output. Its first and last record may be partial."""
+
+    rows: I64
+    samples: I64  # of each row
+    starts: I64  # of each row's residues here, in its record
+    lengths: I64  # of each row's whole record
+    pieces: Ragged
+
+
+def decode_samples(
+    snapshot: Snapshot, samples: list[I64], executor: Executor, edit: Edit | None = None
+) -> Iterator[tuple[int, U8]]:
+    """The bytes of each sample's rows, in chunks, each with the sample's index in `samples`."""
+    catalogue, residues = snapshot.catalogue, snapshot.residues
+    stretches = _stretches(catalogue, samples)
+    if not stretches:
+        return
+    parts = _deal(catalogue, residues, stretches, executor)
+    tasks = ((catalogue, stretch, parts.pop(0), edit) for stretch in stretches)
+    for chunks in executor.map("extract", _spell, tasks, len(stretches)):
+        yield from chunks
+
+
+def piece_digests(snapshot: Snapshot, pieces: I64, executor: Executor) -> I64:
+    """The digest of each of these pieces, as a scan of them would give it."""
+    members = groups(snapshot.catalogue.segment_firsts(pieces))
+    digests = np.empty((len(pieces), 2), np.int64)
+    tasks = [(snapshot.residues, first, pieces[places] - first) for first, places in members]
+    for found, (_, places) in zip(executor.map("compare", _digest, tasks), members, strict=True):
+        digests[places] = found
+    return digests
+
+
+def _digest(residues: Residues, first: int, chosen: I64) -> I64:
+    decoded = residues.decode(first)
+    bounds = batches(decoded.lengths[chosen], STRETCH_RESIDUES[0])
+    return np.concatenate(
+        [decoded.take(chosen[start:stop]).text().digests() for start, stop in pairwise(bounds)]
+    )
+
+
+def _bounded(total: int, parts: int, limits: tuple[int, int]) -> int:
+    return min(max(total // parts, limits[0]), limits[1])
+
+
+def _stretches(catalogue: Catalogue, samples: list[I64]) -> list[Stretch]:
+    rows = np.concatenate([np.empty(0, np.int64), *samples])
+    sample_of = np.repeat(np.arange(len(samples)), [len(each) for each in samples])
+    pieces = catalogue.take(PIECES, rows)
+    positions = offsets_of(catalogue.lengths(pieces.data))
+    # The output is cut between slots: one for each piece, and one for each empty record.
+    slot_counts = np.maximum(pieces.sizes, 1)
+    row_of = np.repeat(np.arange(len(rows)), slot_counts)
+    piece_at = offsets_of(np.repeat(pieces.sizes > 0, slot_counts))
+    weights = np.diff(positions[piece_at]) + RECORD_WEIGHT
+    stretches = []
+    for start, stop in pairwise(batches(weights, _bounded(int(weights.sum()), STRETCHES, STRETCH_RESIDUES))):
+        span = slice(row_of[start], row_of[stop - 1] + 1)
+        whole = pieces.offsets[span.start : span.stop + 1]
+        here = whole.clip(piece_at[start], piece_at[stop])
+        starts, lengths = (positions[here] - positions[whole])[:-1], np.diff(positions[whole])
+        chosen = Ragged(pieces.data[here[0] : here[-1]], here - here[0])
+        stretches.append(Stretch(rows[span], sample_of[span], starts, lengths, chosen))
+    return stretches
+
+
+def _deal(
+    catalogue: Catalogue, residues: Residues, stretches: list[Stretch], executor: Executor
+) -> list[list[Handle]]:
+    wanted = [distinct(stretch.pieces.data) for stretch in stretches]
+    pieces = np.concatenate(wanted)
+    stretch_of = np.repeat(np.arange(len(stretches)), [len(each) for each in wanted])
+    segments = groups(catalogue.segment_firsts(pieces))
+    sizes = np.array([catalogue.segment(first).lengths.sum() for first, _ in segments], np.int64)
+    bounds = batches(sizes, _bounded(int(sizes.sum()), DECODE_TASKS, DECODE_RESIDUES))
+
+    def tasks() -> Iterator[Task]:
+        for start, stop in pairwise(bounds):
+            places = np.sort(np.concatenate([members for _, members in segments[start:stop]]))
+            yield (
+                residues,
+                [first for first, _ in segments[start:stop]],
+                pieces[places],
+                stretch_of[places],
+                len(stretches),
+            )
+
+    _load_headers(catalogue, stretches, executor)
+    parts: list[list[Handle]] = [[] for _ in stretches]
+    for served, handles in executor.scatter("decode", _decode, tasks(), len(stretches), len(bounds) - 1):
+        for stretch in served:
+            parts[stretch].append(handles[stretch])
+    return parts
+
+
+def _load_headers(catalogue: Catalogue, stretches: list[Stretch], executor: Executor) -> None:
+    """Decode the first headers side by side, as neighbouring stretches would each decode the same ones."""
+    rows = np.concatenate([stretch.rows for stretch in stretches])
+    tables = distinct(np.searchsorted(catalogue.row_starts, rows, "right") - 1)
+    sizes = [sum(place.size for place in catalogue.root.record_tables[table][1:]) for table in tables]
+    fitting = tables[np.cumsum(sizes) * HEADER_RATIO < COLUMN_CACHE_BYTES]
+    tasks = [(catalogue, which, int(table)) for which in (DESCRIPTIONS, NAMES) for table in fitting]
+    for _ in executor.map("headers", Catalogue.column, tasks):
+        pass
+
+
+def _decode(
+    residues: Residues, firsts: list[int], pieces: I64, stretch_of: I64, count: int
+) -> tuple[list[int], list[Part | None]]:
+    segments = [residues.decode(first) for first in firsts]
+    which = np.searchsorted(firsts, pieces, "right") - 1
+    places = pieces - np.array(firsts)[which] + offsets_of([segment.size for segment in segments])[which]
+    decoded = Pieces.join(segments)
+    del segments
+    parts = {
+        stretch: Part(pieces[members], decoded.take(places[members]))
+        for stretch, members in groups(stretch_of)
+    }
+    return list(parts), [parts.get(stretch) for stretch in range(count)]
+
+
+def _spell(
+    catalogue: Catalogue, stretch: Stretch, parts: list[Part], edit: Edit | None
+) -> list[tuple[int, U8]]:
+    numbers = stretch.pieces.data
+    lengths = catalogue.lengths(numbers)
+    places = offsets_of(lengths)
+    text = np.empty(places[-1], np.uint8)
+    for which, members in groups(np.searchsorted([part.numbers[0] for part in parts], numbers, "right") - 1):
+        local = parts[which].numbers.searchsorted(numbers[members])
+        parts[which].pieces.read_into(text, places[members], local, np.zeros_like(local), lengths[members])
+    columns = [catalogue.take(which, stretch.rows) for which in (NAMES, DESCRIPTIONS, LAYOUTS)]
+    columns.append(Ragged(text, offsets_of(sums_of(lengths, stretch.pieces.offsets))))
+    chunks = []
+    for sample, members in groups(stretch.samples):
+        span = slice(members[0], members[-1] + 1)
+        records = Records(*(column.part(span.start, span.stop) for column in columns))
+        records = edit(records, sample, stretch.lengths[span]) if edit else records
+        with catalogue.container.blame(catalogue.container.commit.root):
+            chunks.append((sample, render(records, stretch.starts[span], stretch.lengths[span])))
+    return chunks

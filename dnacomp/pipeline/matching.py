@@ -1,0 +1,56 @@
+"""Find equal pieces and records by their 128-bit digests, which are rows of two numbers."""
+
+import numpy as np
+
+from dnacomp.arrays import I64, offsets_of
+from dnacomp.coding.mixing import stir
+from dnacomp.jit import kernel
+from dnacomp.ragged import Ragged
+
+
+def first_equal(keys: I64) -> I64:
+    """For each key, the index of the first that equals it."""
+    firsts = np.empty(len(keys), np.int64)
+    _first_equal(np.ascontiguousarray(keys), np.full(2 << len(keys).bit_length(), -1, np.int64), firsts)
+    return firsts
+
+
+def find_equal(old: I64, new: I64) -> I64:
+    """For each new key, the index of the first old one that equals it, or -1."""
+    firsts = first_equal(np.concatenate([old, new]))[len(old) :]
+    return np.where(firsts < len(old), firsts, -1)
+
+
+def pair_equal(old: I64, new: I64) -> I64:
+    """As `find_equal`, but no old key is found twice: repeats are paired in order."""
+    firsts = first_equal(np.concatenate([old, new]))
+    return find_equal(_numbered(firsts[: len(old)]), _numbered(firsts[len(old) :]))
+
+
+def digest_lists(digests: I64, offsets: I64) -> I64:
+    """One digest for each list of digests."""
+    return Ragged(np.ascontiguousarray(digests).ravel(), 2 * offsets).digests()
+
+
+def digest_together(*digests: I64) -> I64:
+    """One digest for each row of several columns of them."""
+    return digest_lists(np.stack(digests, axis=1), offsets_of(np.full(len(digests[0]), len(digests))))
+
+
+def _numbered(values: I64) -> I64:
+    """Rows of each value and how many equal ones precede it."""
+    order = np.argsort(values, kind="stable")
+    numbers = np.empty_like(values)
+    numbers[order] = np.arange(len(values)) - np.searchsorted(values[order], values[order])
+    return np.stack([values, numbers], axis=1)
+
+
+@kernel
+def _first_equal(keys: I64, table: I64, firsts: I64) -> None:
+    for i in range(len(keys)):
+        slot = (stir(stir(0, keys[i, 0]), keys[i, 1]) >> 24) & (len(table) - 1)
+        while table[slot] >= 0 and (keys[table[slot], 0] != keys[i, 0] or keys[table[slot], 1] != keys[i, 1]):
+            slot = (slot + 1) & (len(table) - 1)
+        if table[slot] < 0:
+            table[slot] = i
+        firsts[i] = table[slot]

@@ -1,0 +1,164 @@
+"""The scan stage: shards of FASTA to packed pieces, which stay with the workers, and to a summary."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dnacomp.archive.root import Sample
+from dnacomp.arrays import I64, Bools, joined, offsets_of, sums_of
+from dnacomp.errors import SelfCheckError
+from dnacomp.fasta import shards
+from dnacomp.fasta.inputs import InputFile, name_samples, stem
+from dnacomp.fasta.layout import Layout, join_layouts
+from dnacomp.fasta.parse import parse
+from dnacomp.fasta.render import render
+from dnacomp.fasta.streams import Opening
+from dnacomp.methods.pieces import Pieces, pack
+from dnacomp.methods.rounds import Handle
+from dnacomp.pipeline.cuts import cut
+from dnacomp.pipeline.executor import Executor
+from dnacomp.ragged import Ragged, equal_bytes
+
+
+class Summary(NamedTuple):
+    """Of one shard. A record that runs over several shards has a row in each."""
+
+    opening: Opening | None
+    names: Ragged
+    descriptions: Ragged
+    layouts: Ragged
+    counts: I64  # of each row's pieces
+    lengths: I64  # of each piece
+    plain: Bools
+    digests: I64
+
+
+@dataclass
+class Scan:
+    """All that the coordinator knows of the input. Records and pieces are in input order."""
+
+    openings: list[Opening]
+    sample_starts: I64  # the first record of each sample, then the number of records
+    names: Ragged
+    descriptions: Ragged
+    layouts: Ragged
+    record_starts: I64  # the first piece of each record, then the number of pieces
+    lengths: I64
+    plain: Bools
+    digests: I64
+    shards: list[Handle]
+    shard_starts: I64
+
+    def followed_by(self, other: "Scan") -> "Scan":
+        def shifted(one: I64, two: I64) -> I64:
+            return np.append(one, one[-1] + two[1:])
+
+        return Scan(
+            self.openings + other.openings,
+            shifted(self.sample_starts, other.sample_starts),
+            Ragged.join([self.names, other.names]),
+            Ragged.join([self.descriptions, other.descriptions]),
+            Ragged.join([self.layouts, other.layouts]),
+            shifted(self.record_starts, other.record_starts),
+            np.append(self.lengths, other.lengths),
+            np.append(self.plain, other.plain),
+            np.concatenate([self.digests, other.digests]),
+            self.shards + other.shards,
+            shifted(self.shard_starts, other.shard_starts),
+        )
+
+    def samples(self) -> list[Sample]:
+        """The samples, without their records."""
+        openings = self.openings
+        named = name_samples([opening.path for opening in openings], [opening.source for opening in openings])
+        return [Sample(*names, *opening[2:], 0, []) for names, opening in zip(named, openings, strict=True)]
+
+
+def scan_files(files: list[InputFile], executor: Executor) -> Scan:
+    sizes = [file.stamp[0] for file in files if file.stamp and file.source.endswith(file.path)]
+    total = -(-sum(sizes) // shards.SHARD_BYTES) if len(sizes) == len(files) else None
+    return scan_sources(shards.sources_of(files, executor.workers_see), executor, total)
+
+
+def scan_sources(sources: Iterable[shards.Source], executor: Executor, total: int | None) -> Scan:
+    parts: list[Summary] = []
+    handles, sizes = [], []
+    for summaries, (handle,) in executor.scatter("scan", scan_batch, zip(shards.batched(sources)), 1, total):
+        parts += summaries
+        if size := sum(len(summary.lengths) for summary in summaries):
+            handles.append(handle)
+            sizes.append(size)
+    row_starts = offsets_of([len(part.counts) for part in parts])
+    piece_starts = offsets_of(joined([part.counts for part in parts]))
+    lengths = joined([part.lengths for part in parts])
+    names = Ragged.join([part.names for part in parts])
+    descriptions = Ragged.join([part.descriptions for part in parts])
+    layouts = Ragged.join([part.layouts for part in parts])
+    opened = np.array([bool(part.opening) for part in parts], bool)
+    unmarked = np.array([len(part.counts) > 0 and part.layouts.data[0] == 0 for part in parts], bool)
+    sample_starts = np.append(row_starts[:-1][opened], row_starts[-1])
+    # A shard's first row has no mark if it goes on from the shard before, or opens a raw sequence.
+    continued = np.setdiff1d(row_starts[:-1][unmarked], sample_starts)
+    if len(continued):
+        kept = np.delete(np.arange(row_starts[-1]), continued)
+        layouts = _stitched(layouts, sums_of(lengths, piece_starts), continued).take(kept)
+        names, descriptions = names.take(kept), descriptions.take(kept)
+        piece_starts = np.append(piece_starts[kept], piece_starts[-1])
+        sample_starts = np.searchsorted(kept, sample_starts)
+    return Scan(
+        [part.opening for part in parts if part.opening],
+        sample_starts,
+        names,
+        descriptions,
+        layouts,
+        piece_starts,
+        lengths,
+        joined([part.plain for part in parts], bool),
+        joined([part.digests for part in parts]).reshape(-1, 2),
+        handles,
+        offsets_of(sizes),
+    )
+
+
+def scan_batch(sources: list[shards.Source]) -> tuple[list[Summary], list[Pieces]]:
+    scanned = [_scan_shard(shard) for source in sources for shard in source.shards()]
+    return [summary for summary, _ in scanned], [Pieces.join([pieces for _, pieces in scanned])]
+
+
+def _scan_shard(shard: shards.Shard) -> tuple[Summary, Pieces]:
+    records = parse(shard.data, shard.mid_line)
+    text, counts = cut(records.residues)
+    digests = text.digests()
+    pieces = pack(text)
+    pieces.read_into(
+        text.data, text.offsets, np.arange(text.size), np.zeros_like(text.offsets), pieces.lengths
+    )
+    if not equal_bytes(render(records), shard.data):  # which now spells the packed pieces
+        raise SelfCheckError("a shard of the input did not parse and print back to the same bytes")
+    names, descriptions, layouts = (Ragged(column.data.copy(), column.offsets) for column in records[:3])
+    if shard.opening and len(counts) and layouts.data[0] == 0:
+        name = stem(shard.opening.path.rpartition("/")[2]).encode("utf-8", "surrogateescape")
+        names = Ragged.join([Ragged.of([b"_".join(name.split())]), names.part(1, names.size)])
+    summary = Summary(
+        shard.opening, names, descriptions, layouts, counts, pieces.lengths, pieces.is_plain, digests
+    )
+    return summary, pieces
+
+
+def _stitched(layouts: Ragged, lengths: I64, continued: I64) -> Ragged:
+    """The layouts, with each split record's whole layout in its first row."""
+    records = np.split(continued, np.flatnonzero(np.diff(continued) > 1) + 1)
+    whole = [
+        join_layouts(
+            [
+                (Layout.from_bytes(layouts.item(row).tobytes()), int(lengths[row]))
+                for row in (rows[0] - 1, *rows)
+            ]
+        )
+        for rows in records
+    ]
+    return layouts.replaced(
+        np.array([rows[0] - 1 for rows in records]), Ragged.of([each.to_bytes() for each in whole])
+    )

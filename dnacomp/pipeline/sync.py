@@ -1,0 +1,59 @@
+"""Bring an archive up to a whole new release."""
+
+from bisect import bisect_left
+from itertools import pairwise
+
+import numpy as np
+
+from dnacomp.archive.columns import NAMES
+from dnacomp.archive.root import Changes, Sample
+from dnacomp.archive.snapshot import Snapshot
+from dnacomp.arrays import I64
+from dnacomp.fasta.inputs import InputFile
+from dnacomp.pipeline.matching import pair_equal
+from dnacomp.pipeline.scan import Scan, scan_files
+from dnacomp.pipeline.update import Draft
+from dnacomp.ragged import Ragged
+from dnacomp.results import Update
+
+
+def sync(draft: Draft, files: list[InputFile], message: str) -> Update:
+    base = draft.base
+    scan = scan_files(files, draft.executor)
+    samples = scan.samples()
+    old_homes = _homes(base.samples, np.array([sample.records for sample in base.samples], np.int64))
+    homes = _homes(samples, np.diff(scan.sample_starts))
+    reuse = draft.find_reuse(scan, base.rows, (old_homes, homes))
+    rows = draft.new_rows(reuse, base.rows)
+    listed = [
+        (sample, rows[a:b]) for sample, (a, b) in zip(samples, pairwise(scan.sample_starts), strict=True)
+    ]
+    changes = _changes(base, scan, reuse.rows, old_homes, homes)
+    return draft.finish(scan, reuse, listed, changes, message)
+
+
+def _homes(samples: list[Sample], records: I64) -> I64:
+    """For each record, the digest of its sample's name."""
+    names = Ragged.of([sample.name.encode("utf-8", "surrogateescape") for sample in samples])
+    return np.repeat(names.digests(), records, axis=0)
+
+
+def _changes(base: Snapshot, scan: Scan, twins: I64, old_homes: I64, homes: I64) -> Changes:
+    """A record is changed if one of its name went, and moved if it is in another sample or out of turn."""
+    kept, new = np.flatnonzero(twins >= 0), np.flatnonzero(twins < 0)
+    gone = np.delete(np.arange(len(base.rows)), twins[kept])
+    old_names, names = base.catalogue.take(NAMES, base.rows[gone]).digests(), scan.names.take(new).digests()
+    changed = int((pair_equal(old_names, names) >= 0).sum())
+    at_home = kept[(old_homes[twins[kept]] == homes[kept]).all(axis=1)]
+    moved = len(kept) - _longest_rising(twins[at_home])
+    return Changes(len(new) - changed, changed, moved, len(gone) - changed)
+
+
+def _longest_rising(values: I64) -> int:
+    if (np.diff(values) > 0).all():
+        return len(values)
+    ends: list[int] = []
+    for value in values.tolist():
+        at = bisect_left(ends, value)
+        ends[at : at + 1] = [value]
+    return len(ends)

@@ -1,0 +1,141 @@
+"""The plan, deal, tokenise and write stages: from scanned pieces to segments in the archive."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from dnacomp.archive.writer import Writer
+from dnacomp.arrays import I64, Bools, as_array, batches, groups, inverse, offsets_of, sums_of
+from dnacomp.cache import lazy
+from dnacomp.errors import DamagedError, SelfCheckError
+from dnacomp.limits import MAX_SEGMENT_PIECES, MAX_SEGMENT_RESIDUES
+from dnacomp.methods.base import Collection, Encoded, Method, Model, Plan, SegmentDecoder
+from dnacomp.methods.pieces import Pieces
+from dnacomp.methods.rounds import Handle, Task
+from dnacomp.pipeline.executor import Executor
+from dnacomp.pipeline.scan import Scan
+
+# Every dealing task sends a part to every tokenising task, so tasks are as large as memory allows,
+# and smaller only to keep the workers evenly busy. The archive's bytes do not depend on these.
+TASK_RESIDUES = 1 << 27
+DEAL_TASKS, TOKENISE_TASKS = 4, 48  # at least, where there is work enough
+PLAIN_WEIGHT = 4  # a plain residue takes the memory of four packed ones
+PIECE_WEIGHT = 200
+
+
+class Codec:
+    """A method with its finished model. Tasks in one process share the decoder, and so its cache."""
+
+    def __init__(self, method: Method, model: Model) -> None:
+        self.method = method
+        self.model = model
+
+    @lazy
+    def decoder(self) -> SegmentDecoder:
+        return self.method.decoder(self.model, self.method.options.memory // 16)
+
+
+def store_pieces(
+    scan: Scan, wanted: Bools, method: Method, model: Model, writer: Writer, executor: Executor
+) -> I64:
+    """Write the wanted pieces, and return the number that each of them now has. Uses up `scan.shards`."""
+    numbers = np.full(len(wanted), -1, np.int64)
+    if not wanted.any():
+        return numbers
+    known = scan.shards, scan.shard_starts, scan.lengths, scan.plain, wanted, scan.record_starts, scan.names
+    plan = method.plan(Collection(*known), model, executor)
+    _check(plan, wanted, scan.lengths)
+    writer.add_model(plan.blocks, plan.state)
+    numbers[plan.order] = writer.next_piece + np.arange(len(plan.order))
+    codec = executor.share(
+        Codec(method, Model([*model.blocks, *map(as_array, plan.blocks)], plan.state, model.reference))
+    )
+
+    weights = scan.lengths * np.where(scan.plain, PLAIN_WEIGHT, 1) + PIECE_WEIGHT
+    task_starts = _split(sums_of(weights[plan.order], plan.bounds), TOKENISE_TASKS)
+    task_of = np.full(len(wanted), -1, np.int64)
+    task_of[plan.order] = np.repeat(np.arange(len(task_starts) - 1), np.diff(plan.bounds[task_starts]))
+    dealt = _deal(scan, task_of, len(task_starts) - 1, sums_of(weights, scan.shard_starts), executor)
+
+    def tasks() -> Iterator[Task]:
+        for first, last in pairwise(task_starts):
+            span = slice(plan.bounds[first], plan.bounds[last])
+            arrival = inverse(np.argsort(plan.order[span]))  # parts bring their pieces in input order
+            yield (
+                dealt.pop(0),
+                arrival,
+                plan.bounds[first : last + 1] - span.start,
+                plan.hints[span],
+                codec,
+                plan.shared,
+            )
+
+    spans = pairwise(plan.bounds)
+    for segments in executor.map("tokenise", tokenise, tasks(), len(task_starts) - 1):
+        for encoded in segments:
+            writer.add_segment(encoded, scan.lengths[plan.order[slice(*next(spans))]])
+    return numbers
+
+
+def deal(shards: list[Pieces], task_of: I64, tasks: int) -> tuple[None, list[Pieces | None]]:
+    """Sort pieces by the task that will tokenise them."""
+    pieces = Pieces.join(shards)
+    members = dict(groups(task_of + 1))
+    return None, [pieces.take(members[task + 1]) if task + 1 in members else None for task in range(tasks)]
+
+
+def tokenise(
+    parts: list[Pieces], arrival: I64, bounds: I64, hints: I64, codec: Codec, shared: Any
+) -> list[Encoded]:
+    """Code some segments, and decode and compare each."""
+    arrived = Pieces.join(parts)
+    segments = []
+    for start, stop in pairwise(bounds):
+        pieces = arrived.take(arrival[start:stop])
+        encoded = codec.method.encode(pieces, hints[start:stop], shared)
+        try:
+            same = codec.decoder.decode(as_array(encoded.payload), pieces.lengths).same_residues(pieces)
+        except DamagedError as error:
+            raise SelfCheckError(
+                f"a new {codec.method.options.method} segment did not decode: {error}"
+            ) from error
+        if not same:
+            raise SelfCheckError(f"a new {codec.method.options.method} segment did not decode to its input")
+        segments.append(encoded)
+    return segments
+
+
+def _split(weights: I64, tasks: int) -> I64:
+    return batches(weights, min(TASK_RESIDUES, max(int(weights.sum()) // tasks, TASK_RESIDUES >> 8)))
+
+
+def _deal(scan: Scan, task_of: I64, count: int, shard_weights: I64, executor: Executor) -> list[list[Handle]]:
+    """The parts that each tokenising task needs."""
+    bounds = _split(shard_weights, DEAL_TASKS)
+    shares = [task_of[start:stop] for start, stop in pairwise(scan.shard_starts[bounds])]
+
+    def tasks() -> Iterator[Task]:
+        for size, share in zip(np.diff(bounds), shares, strict=True):
+            yield [scan.shards.pop(0) for _ in range(size)], share, count
+
+    dealt: list[list[Handle]] = [[] for _ in range(count)]
+    for (_, parts), share in zip(
+        executor.scatter("deal", deal, tasks(), count, len(shares)), shares, strict=True
+    ):
+        for task in np.flatnonzero(np.bincount(share + 1)[1:]):
+            dealt[task].append(parts[task])
+    return dealt
+
+
+def _check(plan: Plan, wanted: Bools, lengths: I64) -> None:
+    counts = np.diff(plan.bounds)
+    if not (
+        np.array_equal(np.bincount(plan.order, minlength=len(wanted)), wanted)
+        and np.array_equal(offsets_of(counts), plan.bounds)
+        and plan.bounds[-1] == len(plan.order)
+        and 0 < counts.min() <= counts.max() <= MAX_SEGMENT_PIECES
+        and sums_of(lengths[plan.order], plan.bounds).max() <= MAX_SEGMENT_RESIDUES
+    ):
+        raise SelfCheckError("a plan loses a piece, or has a segment outside the format's limits")

@@ -1,0 +1,162 @@
+"""What `patch` and `sync` share: a new generation that stores only what the archive lacks."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dnacomp.archive.columns import PIECES, Columns
+from dnacomp.archive.container import Appender, Container
+from dnacomp.archive.files import locked
+from dnacomp.archive.root import Changes, Sample, options_of
+from dnacomp.archive.snapshot import Snapshot
+from dnacomp.archive.writer import Writer
+from dnacomp.arrays import I64, distinct, ranges
+from dnacomp.fasta.inputs import InputFile, PathLike
+from dnacomp.methods import method_for
+from dnacomp.options import Options
+from dnacomp.pipeline.decode import piece_digests
+from dnacomp.pipeline.executor import Executor
+from dnacomp.pipeline.matching import digest_lists, digest_together, find_equal, first_equal, pair_equal
+from dnacomp.pipeline.running import Running
+from dnacomp.pipeline.scan import Scan
+from dnacomp.pipeline.tokenise import store_pieces
+from dnacomp.ragged import Ragged
+from dnacomp.results import Update
+
+
+class Reuse(NamedTuple):
+    """What the archive holds of a scan already; -1 where it holds nothing."""
+
+    rows: I64  # for each record, which of the rows offered equals it
+    pieces: I64  # for each piece, an equal piece's number
+
+
+@dataclass
+class Draft:
+    """An archive that is locked for an update."""
+
+    base: Snapshot
+    options: Options
+    executor: Executor
+    running: Running
+    files: list[InputFile]
+    dry_run: bool
+
+    @property
+    def next_row(self) -> int:
+        return self.base.catalogue.row_starts[-1]
+
+    def find_reuse(self, scan: Scan, rows: I64, homes: tuple[I64, I64], strict: bool = False) -> Reuse:
+        """Compare a scan with these rows, whose pieces are decoded for it.
+
+        `homes` has a key for each row and one for each record. Equal records with equal keys are
+        paired first and, if `strict`, no others.
+        """
+        old = self.base.catalogue.take_all(rows)
+        numbers = distinct(old.pieces.data)
+        with self.running.threads(self.options.memory) as threads:
+            digests = piece_digests(self.base, numbers, threads)
+        old_contents = digest_lists(digests[np.searchsorted(numbers, old.pieces.data)], old.pieces.offsets)
+        contents = digest_lists(scan.digests, scan.record_starts)
+        if method_for(self.options).shares_pieces:
+            pieces = np.append(numbers, -1)[find_equal(digests, scan.digests)]
+        else:
+            twins = find_equal(old_contents, contents)
+            same = np.flatnonzero(twins >= 0)
+            pieces = np.full(len(scan.lengths), -1, np.int64)
+            places = ranges(scan.record_starts[same], np.diff(scan.record_starts)[same])
+            pieces[places] = old.pieces.take(twins[same]).data
+        old_keys = digest_together(old_contents, *(column.digests() for column in old[:PIECES]))
+        keys = digest_together(
+            contents, scan.names.digests(), scan.descriptions.digests(), scan.layouts.digests()
+        )
+        paired = pair_equal(old_keys ^ homes[0], keys ^ homes[1])
+        if not strict:
+            free, single = np.delete(np.arange(len(rows)), paired[paired >= 0]), np.flatnonzero(paired < 0)
+            paired[single] = np.append(free, -1)[pair_equal(old_keys[free], keys[single])]
+        return Reuse(paired, pieces)
+
+    def finish(
+        self,
+        scan: Scan,
+        reuse: Reuse,
+        samples: list[tuple[Sample, I64]],
+        changes: Changes,
+        message: str,
+        copies: Columns | None = None,
+    ) -> Update:
+        """Commit `samples`. Rows from `next_row` on are the scan's new records in order, then `copies`."""
+        base, method = self.base, method_for(self.options)
+        own = np.arange(len(scan.lengths))
+        firsts = first_equal(scan.digests) if method.shares_pieces else own
+        wanted = (firsts == own) & (reuse.pieces < 0)
+        before, after = [sample.name for sample in base.samples], [sample.name for sample, _ in samples]
+        update = Update(
+            base.root.generation,
+            not self._is_current(samples),
+            *changes,
+            samples_added=tuple(sorted(set(after) - set(before))),
+            samples_removed=tuple(sorted(set(before) - set(after))),
+            new_bases=int(scan.lengths[wanted].sum()),
+            added_bytes=0,
+        )
+        if self.dry_run or not update.modified:
+            return update
+        appender = Appender(base.container.descriptor, base.label, base.container)
+        try:
+            writer = Writer(appender, method, None, base)
+            numbers = reuse.pieces
+            if wanted.any():
+                with base.container.blame(base.generation.offset):
+                    stored = store_pieces(scan, wanted, method, base.residues.model, writer, self.executor)
+                numbers = np.where(numbers < 0, stored[firsts], numbers)
+            scanned = scan.names, scan.descriptions, scan.layouts, Ragged(numbers, scan.record_starts)
+            fresh = Columns(*(column.take(np.flatnonzero(reuse.rows < 0)) for column in scanned))
+            writer.add_records(Columns.join([fresh, copies]) if copies else fresh, self.executor)
+            for file in self.files:
+                file.check_unchanged()
+            writer.commit(samples, changes, message)
+        finally:
+            appender.abandon()
+        return replace(
+            update, generation=update.generation + 1, added_bytes=appender.end - base.generation.end
+        )
+
+    def new_rows(self, reuse: Reuse, offered: I64) -> I64:
+        """The row that each record of the scan has, or will have."""
+        is_new = reuse.rows < 0
+        return np.where(is_new, self.next_row + np.cumsum(is_new) - 1, np.append(offered, -1)[reuse.rows])
+
+    def _is_current(self, samples: list[tuple[Sample, I64]]) -> bool:
+        def described(sample: Sample, records: int) -> tuple[object, ...]:
+            return sample.name, sample.path, sample.encoding, sample.preamble, records
+
+        old = [described(sample, sample.records) for sample in self.base.samples]
+        new = [described(sample, len(rows)) for sample, rows in samples]
+        return old == new and (
+            not new or np.array_equal(self.base.rows, np.concatenate([r for _, r in samples]))
+        )
+
+
+@contextlib.contextmanager
+def drafting(
+    path: str,
+    files: list[InputFile],
+    reference: PathLike | None,
+    memory: int | None,
+    wait: bool,
+    running: Running,
+    dry_run: bool = False,
+) -> Iterator[Draft]:
+    with contextlib.closing(Container.open(path)) if dry_run else locked(path, wait) as container:
+        options = options_of(Snapshot(container).root, container.label)
+        options = replace(options, memory=memory or options.memory)
+        base = Snapshot(container, None, reference, options.memory // 4)
+        if files or reference is not None:
+            _ = base.reference  # a wrong one is refused before any work
+        job = (files, options, base.generation.identity) if all(file.stamp for file in files) else None
+        with running.executor(options.memory, job) as executor:
+            yield Draft(base, options, executor, running, files, dry_run)

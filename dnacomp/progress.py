@@ -1,0 +1,16 @@
+"""Who is told how the stages advance. The command line listens; a library call shows nothing."""
+
+from contextvars import ContextVar
+from typing import Protocol
+
+
+class Progress(Protocol):
+    def __call__(self, stage: str, done: int, total: int | None) -> None:
+        """Told at the start of a stage and after each task. At its end, `done` equals `total`."""
+
+
+def _silent(stage: str, done: int, total: int | None) -> None:
+    pass
+
+
+listener: ContextVar[Progress] = ContextVar("listener", default=_silent)
