@@ -16,6 +16,7 @@ from numba.extending import intrinsic
 from dnacomp.arrays import Array
 
 EACH_BYTE = 0x0101010101010101
+GOLDEN = 0x9E3779B97F4A7C15 - (1 << 64)  # multiplying by it mixes a number into its high bits
 
 _I64, _I32, _BYTE = ir.IntType(64), ir.IntType(32), ir.IntType(8)
 
@@ -85,6 +86,14 @@ def _shift_right(typing: Any, value: Any, bits: Any) -> Any:
     return types.int64(value, bits), build
 
 
+def _multiply_add(typing: Any, one: Any, other: Any, term: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        left, right, addend = _integers(context, builder, signature, args)
+        return builder.add(builder.mul(left, right), addend)
+
+    return types.int64(one, other, term), build
+
+
 def _copy_bytes(typing: Any, target: Any, to: Any, source: Any, start: Any, size: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         out, out_at, data, data_at, count = _integers(context, builder, signature, args)
@@ -130,6 +139,8 @@ trailing_zeros = _unary(lambda builder, word: builder.cttz(word, cgutils.false_b
 bit_length = _unary(lambda builder, word: builder.sub(_I64(64), builder.ctlz(word, cgutils.false_bit)))
 swap_bytes = _unary(lambda builder, word: builder.bswap(word))
 shift_right: Callable[[int, int], int] = intrinsic(_shift_right)  # fills with zeros, whatever the sign
+# `one * other + term` modulo 2 ** 64. numba lets LLVM assume that its own + and * never overflow.
+multiply_add: Callable[[int, int, int], int] = intrinsic(_multiply_add)
 copy_bytes: Callable[[Array, int, Array, int, int], None] = intrinsic(
     _copy_bytes
 )  # target, to, source, start, size

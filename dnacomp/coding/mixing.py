@@ -10,13 +10,12 @@ import numpy as np
 from dnacomp.arrays import I32, I64
 from dnacomp.coding.range_coder import ONE, Coder, chance_of, code_chance, learn, new_models
 from dnacomp.jit import inline
-from dnacomp.machine import load32, load64, store32, store64
+from dnacomp.machine import GOLDEN, load32, load64, multiply_add, store32, store64
 
 MAX_INPUTS = 8
 MAX_ODDS = 11 * 256  # log-odds of 11 are about the surest that 16 bits can say
 MAX_WEIGHT = 1 << 22
 LEARNING_SHIFT = 15
-GOLDEN = 0x9E3779B97F4A7C15 - (1 << 64)
 
 
 def _logistic() -> I32:
@@ -49,13 +48,13 @@ def new_mixer(model_bits: int, weight_sets: int, inputs: int) -> Mixer:
 @inline
 def stir(state: int, value: int) -> int:
     """Fold a value into a 64-bit hash, whose high bits are the good ones."""
-    return ((state ^ (state >> 29)) + value + 1) * GOLDEN
+    return multiply_add(state ^ (state >> 29) ^ value, GOLDEN, GOLDEN)
 
 
 @inline
 def choose(mixer: Mixer, which: int, context: int) -> None:
     """Give input `which` the 16 models, one cache line, that belong to a context."""
-    mixer.chosen[which] = (stir(context * MAX_INPUTS, which) >> 36) & (len(mixer.models) - 16)
+    mixer.chosen[which] = (stir(context, which << 56) >> 36) & (len(mixer.models) - 16)
 
 
 @inline

@@ -11,7 +11,7 @@ import numpy as np
 
 from dnacomp.arrays import U8
 from dnacomp.jit import helper, inline, kernel
-from dnacomp.machine import EACH_BYTE, copy_bytes, load64, store64, trailing_zeros
+from dnacomp.machine import EACH_BYTE, copy_bytes, load64, multiply_add, store64, trailing_zeros
 from dnacomp.ragged import Ragged, same_bytes
 
 HIGH_BITS = (0x80 * EACH_BYTE) - (1 << 64)
@@ -91,7 +91,9 @@ def _copy_residues(data: U8, at: int, out: U8, to: int) -> int:
     while at + size + 8 <= len(data):
         word = load64(data, at + size)
         store64(out, to + size, word)
-        invisible = ((word - ord("!") * EACH_BYTE) | word | (word + EACH_BYTE)) & HIGH_BITS
+        invisible = (
+            multiply_add(-ord("!"), EACH_BYTE, word) | word | multiply_add(1, EACH_BYTE, word)
+        ) & HIGH_BITS
         if invisible:
             return size + (trailing_zeros(invisible) >> 3)
         size += 8

@@ -7,13 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnacomp.arrays import as_array
+from dnacomp.coding import streams
 from dnacomp.coding.varint import read_varints, split_sections, write_varints
 from dnacomp.errors import DamagedError
 from dnacomp.methods.base import Model
-from dnacomp.methods.diff import streams
 from dnacomp.methods.diff.align import Difference, differences
 from dnacomp.methods.diff.central import load_central
-from dnacomp.methods.green.pairing import MAX_SPAN
+from dnacomp.methods.pairing import MAX_SPAN
 from tests.methods.harness import Coded
 from tests.methods.test_dna import damaged_copies, refusals
 from tests.sequences import mutated, random_dna, residues

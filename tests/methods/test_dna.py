@@ -7,10 +7,10 @@ from dnacomp.arrays import as_array
 from dnacomp.errors import DamagedError
 from dnacomp.jit import kernel
 from dnacomp.limits import MAX_SEGMENT_RESIDUES
-from dnacomp.methods.diff.spelling import BASES
 from dnacomp.methods.dna import quintuplets
 from dnacomp.methods.dna.matches import BLOCK, LENGTH, find_matches
-from dnacomp.methods.green.spans import SHARED_RESIDUES
+from dnacomp.methods.spans import SHARED_RESIDUES
+from dnacomp.methods.spelling import BASES
 from tests.coding.test_integer_codes import codeword
 from tests.methods.harness import Coded
 from tests.sequences import mutated, random_dna, residues, reverse_complement

@@ -11,11 +11,12 @@ from dnacomp.coding import range_coder
 from dnacomp.errors import DamagedError, OptionError, WrongReferenceError
 from dnacomp.jit import kernel
 from dnacomp.limits import MAX_SEGMENT_PIECES
+from dnacomp.methods import pairing
 from dnacomp.methods.base import Collection, Model
-from dnacomp.methods.green import index, pairing
+from dnacomp.methods.green import index
 from dnacomp.methods.green.copy_model import Alphabet, Score, code_predicted
-from dnacomp.methods.green.pairing import MAX_SPAN, ORIGIN, RECORD, WINDOW
-from dnacomp.methods.green.spans import cut_spans
+from dnacomp.methods.pairing import MAX_SPAN, ORIGIN, RECORD, WINDOW
+from dnacomp.methods.spans import cut_spans
 from dnacomp.ragged import Ragged
 from tests.methods.harness import Coded, reference_of
 from tests.methods.test_dna import damaged_copies, refusals

@@ -13,7 +13,7 @@ from dnacomp.arrays import I64, U8, as_array
 from dnacomp.jit import kernel
 from dnacomp.machine import load8
 from dnacomp.methods.diff.anchors import LENGTH, LOPSIDED, REFERENCE, TARGET, anchor
-from dnacomp.methods.diff.spelling import UPPER
+from dnacomp.methods.spelling import UPPER
 
 PASSES = 3  # of anchoring: a seed that repeats in the whole may be unique in a hole
 LARGE_HOLE = 256  # residues; edlib aligns a smaller one sooner than it could be indexed

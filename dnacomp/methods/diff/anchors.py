@@ -10,8 +10,8 @@ import numpy as np
 from dnacomp.arrays import I32, I64, U8
 from dnacomp.jit import helper, inline, kernel
 from dnacomp.machine import bit_length, fill_bytes, load64, shift_right
-from dnacomp.methods.green.sketch import FOLD_CASE, mix
 from dnacomp.methods.pieces import LOWER
+from dnacomp.methods.sketch import FOLD_CASE, mix
 
 # The columns of a block: residues of the target and the reference that face each other, equal or not.
 TARGET, REFERENCE, LENGTH = range(3)

@@ -12,11 +12,11 @@ from dnacomp.limits import MAX_SEGMENT_RESIDUES
 from dnacomp.methods.base import Collection
 from dnacomp.methods.diff.anchors import LENGTH
 from dnacomp.methods.diff.opcodes import decode_edits, encode_edits
-from dnacomp.methods.green.pairing import MAX_SPAN
-from dnacomp.methods.green.sketch import sketch
-from dnacomp.methods.green.spans import cut_spans
+from dnacomp.methods.pairing import MAX_SPAN
 from dnacomp.methods.pieces import Pieces
 from dnacomp.methods.rounds import Rounds, Task
+from dnacomp.methods.sketch import sketch
+from dnacomp.methods.spans import cut_spans
 
 MAX_CANDIDATES = 256  # records, spread over the input: the best of so many is close to the best of all
 MAX_WORDS = 1 << 20  # sampled from them all

@@ -8,12 +8,12 @@ import numpy as np
 
 from dnacomp.arrays import I64, U8, offsets_of
 from dnacomp.errors import DamagedError
+from dnacomp.methods import pairing
 from dnacomp.methods.base import Collection, Encoded, Method, Model, Plan, SegmentDecoder
 from dnacomp.methods.diff.align import align
 from dnacomp.methods.diff.central import central_record, load_central, store_central
 from dnacomp.methods.diff.opcodes import decode_edits, encode_edits
-from dnacomp.methods.green import pairing
-from dnacomp.methods.green.pairing import MAX_SPAN, ORIGIN, PIECES, RECORD
+from dnacomp.methods.pairing import MAX_SPAN, ORIGIN, PIECES, RECORD
 from dnacomp.methods.pieces import Pieces
 from dnacomp.methods.rounds import Rounds
 from dnacomp.ragged import Ragged

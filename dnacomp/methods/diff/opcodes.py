@@ -11,14 +11,14 @@ from dnacomp.arrays import I64, U8, as_array
 from dnacomp.coding import bits
 from dnacomp.coding.bits import BitReader, BitWriter, read_bits, write_bits
 from dnacomp.coding.integer_codes import BYTEWISE, read_continuation, write_continuation
+from dnacomp.coding.streams import pack_stream, stream_of, unpack_stream
 from dnacomp.coding.varint import join_sections, split_sections
 from dnacomp.errors import DamagedError
 from dnacomp.jit import helper, inline, kernel
 from dnacomp.machine import load8
 from dnacomp.methods.base import Encoded
 from dnacomp.methods.diff.anchors import LENGTH, REFERENCE, TARGET
-from dnacomp.methods.diff.spelling import BASES, CASE, LETTERS, NOT_A_BASE, UPPER, restore_runs, take_runs
-from dnacomp.methods.diff.streams import pack_stream, stream_of, unpack_stream
+from dnacomp.methods.spelling import BASES, CASE, LETTERS, NOT_A_BASE, UPPER, restore_runs, take_runs
 
 # Table 1. Its 0, "the same", is never stored there; here it ends a span and rewinds the cursor.
 END = 0

@@ -6,11 +6,11 @@ from dnacomp.arrays import I64, U8, Bools, offsets_of
 from dnacomp.coding import bits
 from dnacomp.coding.bits import POSITION, BitReader, BitWriter
 from dnacomp.coding.integer_codes import BYTEWISE, read_continuation, write_continuation
+from dnacomp.coding.streams import stream_of
 from dnacomp.errors import DamagedError
 from dnacomp.jit import kernel
 from dnacomp.machine import copy_bytes, load8
-from dnacomp.methods.diff.spelling import BASES, LETTERS, NOT_A_BASE
-from dnacomp.methods.diff.streams import stream_of
+from dnacomp.methods.spelling import BASES, LETTERS, NOT_A_BASE
 
 
 def split_bases(text: U8, lengths: I64, plain: Bools) -> tuple[U8, U8, U8]:

@@ -6,8 +6,16 @@ import numpy as np
 
 from dnacomp.arrays import I32, I64, U8
 from dnacomp.jit import helper, inline, kernel
-from dnacomp.machine import EACH_BYTE, bit_length, load8, load64, shift_right, swap_bytes
-from dnacomp.methods.green.sketch import MIXER, multiply_add
+from dnacomp.machine import (
+    EACH_BYTE,
+    GOLDEN,
+    bit_length,
+    load8,
+    load64,
+    multiply_add,
+    shift_right,
+    swap_bytes,
+)
 
 BLOCK = 20  # the paper's B
 COMPLEMENT = 3  # a base's exclusive or with this is its complement
@@ -67,7 +75,7 @@ def _fingerprints(bases: U8, start: int, count: int) -> tuple[int, int]:
 
 @inline
 def _bucket(table: Table, forward: int, backward: int) -> int:
-    return shift_right(multiply_add(min(forward, backward), MIXER, 0), 65 - bit_length(len(table.latest)))
+    return shift_right(multiply_add(min(forward, backward), GOLDEN, 0), 65 - bit_length(len(table.latest)))
 
 
 @helper

@@ -5,19 +5,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dnacomp.arrays import I64, U8
+from dnacomp.coding.streams import pack_stream, unpack_stream
 from dnacomp.coding.varint import join_sections, read_varints, split_sections, write_varints
 from dnacomp.errors import DamagedError
 from dnacomp.limits import MAX_SEGMENT_RESIDUES
 from dnacomp.methods.base import Collection, Encoded, Method, Model, Plan, SegmentDecoder
-from dnacomp.methods.diff.spelling import CASE, RNA, restore_runs, take_runs
-from dnacomp.methods.diff.streams import pack_stream, unpack_stream
 from dnacomp.methods.dna.alphabet import merge_bases, split_bases
 from dnacomp.methods.dna.matches import find_matches
 from dnacomp.methods.dna.prefixes import decode_prefixes, encode_prefixes
 from dnacomp.methods.dna.quintuplets import decode_quintuplets, encode_quintuplets
-from dnacomp.methods.green.spans import cut_spans
 from dnacomp.methods.pieces import Pieces
 from dnacomp.methods.rounds import Rounds
+from dnacomp.methods.spans import cut_spans
+from dnacomp.methods.spelling import CASE, RNA, restore_runs, take_runs
 
 SECTIONS = 6
 

@@ -10,11 +10,11 @@ from dnacomp.coding.range_coder import NUMBER_MODELS, Coder, code_signed
 from dnacomp.coding.varint import read_varints, write_varints
 from dnacomp.errors import DamagedError, OptionError, WrongReferenceError
 from dnacomp.jit import kernel
+from dnacomp.methods import pairing
 from dnacomp.methods.base import Collection, Encoded, Method, Model, Plan, SegmentDecoder
-from dnacomp.methods.green import pairing
 from dnacomp.methods.green.copy_model import Alphabet, Layout, code_spans
 from dnacomp.methods.green.index import new_index
-from dnacomp.methods.green.pairing import MAX_INDEXED, MAX_SPAN, ORIGIN, PIECES, RECORD, SAME_LENGTH
+from dnacomp.methods.pairing import MAX_INDEXED, MAX_SPAN, ORIGIN, PIECES, RECORD, SAME_LENGTH
 from dnacomp.methods.pieces import LOWER, Pieces
 from dnacomp.methods.rounds import Rounds
 from dnacomp.ragged import Ragged

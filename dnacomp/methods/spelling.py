@@ -7,9 +7,9 @@ from dnacomp.arrays import U8, as_array
 from dnacomp.coding import bits
 from dnacomp.coding.bits import POSITION, BitReader, BitWriter
 from dnacomp.coding.integer_codes import BYTEWISE, read_continuation, write_continuation
+from dnacomp.coding.streams import pack_stream, stream_of, unpack_stream
 from dnacomp.errors import DamagedError
 from dnacomp.jit import kernel
-from dnacomp.methods.diff.streams import pack_stream, stream_of, unpack_stream
 
 
 class Spelling(NamedTuple):

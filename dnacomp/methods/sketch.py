@@ -6,13 +6,12 @@ import numpy as np
 
 from dnacomp.arrays import I64
 from dnacomp.jit import inline, kernel
-from dnacomp.machine import EACH_BYTE, load64, shift_right
+from dnacomp.machine import EACH_BYTE, GOLDEN, load64, multiply_add, shift_right
 from dnacomp.methods.pieces import LOWER
 from dnacomp.ragged import Ragged
 
 WORD = 20  # residues: seldom repeated by chance, even in a mammal's genome
 FOLD_CASE = LOWER * EACH_BYTE
-MIXER = 0x2545F4914F6CDD1D  # any odd number with well-spread bits
 
 
 class Sketch(NamedTuple):
@@ -29,15 +28,9 @@ def sketch(texts: Ragged, step: int) -> Sketch:
 
 
 @inline
-def multiply_add(one: int, other: int, term: int) -> int:
-    """`one * other + term` modulo 2 ** 64. Unsigned, as the compiler assumes that no signed sum overflows."""
-    return np.int64(np.uint64(one) * np.uint64(other) + np.uint64(term))  # type: ignore[return-value]
-
-
-@inline
 def mix(state: int, eight_residues: int) -> int:
     """Add eight residues to a hash, whatever their case. Its high bits are the good ones."""
-    return multiply_add(state ^ shift_right(state, 29) ^ (eight_residues | FOLD_CASE), MIXER, 0)
+    return multiply_add(state ^ shift_right(state, 29) ^ (eight_residues | FOLD_CASE), GOLDEN, 0)
 
 
 @kernel

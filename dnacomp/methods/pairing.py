@@ -6,10 +6,10 @@ import numpy as np
 
 from dnacomp.arrays import I64, Bools, joined, offsets_of
 from dnacomp.methods.base import Collection, Plan
-from dnacomp.methods.green.sketch import sketch
-from dnacomp.methods.green.spans import SHARED_RESIDUES, Spans, cut_spans
 from dnacomp.methods.pieces import Pieces
 from dnacomp.methods.rounds import Rounds
+from dnacomp.methods.sketch import sketch
+from dnacomp.methods.spans import SHARED_RESIDUES, Spans, cut_spans
 from dnacomp.ragged import Ragged
 
 MAX_SPAN = SHARED_RESIDUES

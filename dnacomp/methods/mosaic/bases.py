@@ -1,0 +1,83 @@
+"""Text of two bits a base, handled a machine word at a time.
+
+A *word* is WORD bases, the first in the lowest bits. A negative address reads the other strand:
+address `~p` is the complement of the base at `p`, and counting up from it walks down the text. So a
+copy from either strand is one constant distance, a *diagonal*, between target and source.
+"""
+
+import numpy as np
+
+from dnacomp.arrays import U8
+from dnacomp.jit import helper, inline
+from dnacomp.machine import load8, load64, popcount, shift_right, store64, swap_bytes
+
+WORD = 28  # what one unaligned load always holds
+WORD_MASK = (1 << (2 * WORD)) - 1
+LOW_BITS = 0x55555555555555  # of each base in a word
+PAD = 64  # spare bases at both ends of a text, so that a word can be read at any base
+
+
+def new_text(bases: int) -> U8:
+    """Room for this many bases, which start at address PAD."""
+    return np.zeros((bases + 2 * PAD + 3) // 4, np.uint8)
+
+
+@inline
+def base_at(text: U8, at: int) -> int:
+    return (load8(text, at >> 2) >> (2 * (at & 3))) & 3
+
+
+@inline
+def word_at(text: U8, at: int) -> int:
+    return (load64(text, at >> 2) >> (2 * (at & 3))) & WORD_MASK
+
+
+@inline
+def other_strand(word: int, bases: int) -> int:
+    """The reverse complement of a word's first `bases` bases."""
+    word = swap_bytes(~word)
+    word = ((word >> 4) & 0x0F0F0F0F0F0F0F0F) | ((word & 0x0F0F0F0F0F0F0F0F) << 4)
+    word = ((word >> 2) & 0x3333333333333333) | ((word & 0x3333333333333333) << 2)
+    return shift_right(word, 64 - 2 * bases)
+
+
+@inline
+def stranded_word(text: U8, address: int) -> int:
+    if address >= 0:
+        return word_at(text, address)
+    return other_strand(word_at(text, ~address - (WORD - 1)), WORD)
+
+
+@inline
+def first_bases(word: int, bases: int) -> int:
+    return word & ((1 << (2 * bases)) - 1)
+
+
+@inline
+def count_differences(xor: int) -> int:
+    return popcount((xor | (xor >> 1)) & LOW_BITS)
+
+
+@inline
+def append_word(text: U8, at: int, word: int) -> None:
+    """Write a word at `at`. Up to 32 bases from there on are overwritten."""
+    shift = 2 * (at & 3)
+    store64(text, at >> 2, (load8(text, at >> 2) & ((1 << shift) - 1)) | (word << shift))
+
+
+@inline
+def append_bases(target: U8, at: int, source: U8, address: int, count: int) -> None:
+    """Copy bases, which must not overlap their copy, and leave zeros after them."""
+    step = min(count, WORD - (at & 3))
+    append_word(target, at, first_bases(stranded_word(source, address), step))
+    while step + WORD <= count:  # from here on the target is at a whole byte
+        store64(target, (at + step) >> 2, stranded_word(source, address + step))
+        step += WORD
+    if step < count:
+        store64(target, (at + step) >> 2, first_bases(stranded_word(source, address + step), count - step))
+
+
+@helper
+def set_base(text: U8, at: int, base: int) -> None:
+    shift = 2 * (at & 3)
+    text[at >> 2] = (load8(text, at >> 2) & ~(3 << shift)) | (base << shift)

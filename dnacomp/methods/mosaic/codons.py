@@ -1,0 +1,203 @@
+"""Code the dictionary's pages three bases at a time, under a few fixed tables.
+
+Genes have a period of three, in six reading frames, and that is most of what can be predicted in
+new DNA. Each stretch of triplets names the table that suits it. Learned tables come to stand for
+the frames and for non-coding sequence. Fixed tables let each page decode alone, and quickly.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dnacomp.arrays import I16, I32, I64, U8, as_array
+from dnacomp.coding import range_coder
+from dnacomp.coding.range_coder import Coder, code_bit, code_slots, code_symbol, decoding, peek_slot
+from dnacomp.errors import DamagedError
+from dnacomp.jit import helper, inline, kernel
+from dnacomp.machine import fill_bytes, load16, load64, store16, wide
+
+PAGE = 12_288  # bases: a multiple of a byte's 4, and of a stretch's 3 * STRETCH
+PAGE_BYTES = PAGE // 4
+STRETCH = 16  # triplets under one table
+TABLE_BITS = 3
+TABLES = 1 << TABLE_BITS
+TOTAL = 1 << 12  # the slots that a context's 64 triplets share
+COST_UNIT = 16  # to a bit
+SWITCH_COST = 7 * COST_UNIT
+TRAINING_PAGES, TRAINING_ROUNDS = 128, 14
+
+
+class Tables(NamedTuple):
+    starts: I32  # [table, context, 65]: the first slot of each triplet
+    triplets: U8  # [table, context, TOTAL]: each slot's triplet
+    costs: I16  # [context * 64 + triplet, TABLES]
+
+
+def train(text: U8, bases: int) -> bytes:
+    """Tables for this text, as many as it can pay for: their number, their contexts, then root counts."""
+    tables = TABLES if bases > 100_000 else 1
+    contexts = 16 if bases > 8_000_000 else 4 if bases > 1_000_000 else 1
+    pages = -(-bases // PAGE)
+    sample = np.unique(np.linspace(0, pages - 1, TRAINING_PAGES).astype(np.int64))
+    counts = np.zeros((tables, contexts, 64), np.int64)
+    scratch = np.empty((PAGE // 3 // STRETCH, TABLES), np.uint8)
+    _count(text, bases, sample, np.zeros((0, TABLES), np.int16), scratch, counts)
+    for done in range(TRAINING_ROUNDS if tables > 1 else 0):
+        # Contexts come in last: with them from the start, the tables would fit noise.
+        roots = _roots(
+            counts if done == TRAINING_ROUNDS - 1 else counts.sum(axis=1, keepdims=True).repeat(contexts, 1)
+        )
+        chosen = (
+            np.arange(0, pages, -(-pages // (8 * TRAINING_PAGES))) if done >= TRAINING_ROUNDS - 2 else sample
+        )
+        counts[:] = 0
+        _count(text, bases, chosen, _costs(_slots(roots)), scratch, counts)
+    return bytes([tables, contexts]) + _roots(counts).tobytes()
+
+
+def read_tables(data: U8) -> Tables:
+    tables, contexts = data[:2].tolist() if len(data) > 2 else (0, 0)
+    if tables not in (1, TABLES) or contexts not in (1, 4, 16) or len(data) != 2 + 64 * tables * contexts:
+        raise DamagedError("the dictionary's tables have an impossible shape")
+    slots = _slots(data[2:].reshape(tables, contexts, 64))
+    starts = np.zeros((tables, contexts, 65), np.int32)
+    starts[..., 1:] = slots.cumsum(axis=2)
+    triplets = np.repeat(np.tile(np.arange(64, dtype=np.uint8), tables * contexts), slots.ravel())
+    return Tables(starts, triplets.reshape(tables, contexts, TOTAL), _costs(slots))
+
+
+def encode_page(page: U8, bases: int, tables: Tables) -> bytes:
+    encoder = range_coder.new_encoder(PAGE)
+    choices = np.empty((PAGE // 3 // STRETCH, TABLES), np.uint8)
+    _choose_page(page, bases, tables.costs, choices)
+    _code(encoder, page, bases, tables, choices, range_coder.new_models(2 * TABLES))
+    return range_coder.finish(encoder)
+
+
+def decode_page(data: U8 | bytes, bases: int, tables: Tables) -> U8:
+    page = np.zeros(PAGE_BYTES + 1, np.uint8)
+    decoder = range_coder.new_decoder(as_array(data) if isinstance(data, bytes) else data)
+    choices = np.zeros((PAGE // 3 // STRETCH, TABLES), np.uint8)
+    _code(decoder, page, bases, tables, choices, range_coder.new_models(2 * TABLES))
+    return page[:PAGE_BYTES]
+
+
+def _roots(counts: I64) -> U8:
+    """A byte for each count: its square root, scaled to the largest in its context."""
+    counts = counts + 1
+    return np.sqrt(counts * 255**2 // counts.max(axis=2, keepdims=True)).astype(np.uint8)
+
+
+def _slots(roots: U8) -> I64:
+    weights = (2 * roots.astype(np.int64) + 1) ** 2
+    edges = weights.cumsum(axis=2) * (TOTAL - 64) // weights.sum(axis=2, keepdims=True)
+    return np.diff(edges, axis=2, prepend=0) + 1
+
+
+def _costs(slots: I64) -> I16:
+    """For the encoder's choice of table. Rounded well clear of a tie, so every machine chooses alike."""
+    costs = np.floor(COST_UNIT * np.log2(TOTAL / slots) + 0.5).astype(np.int16).reshape(len(slots), -1)
+    return np.ascontiguousarray(np.resize(costs, (TABLES, costs.shape[1])).T)
+
+
+@inline
+def _triplet(text: U8, index: int) -> int:
+    return (load16(text, (6 * index) >> 3) >> ((6 * index) & 7)) & 63
+
+
+@inline
+def _context(previous: int, contexts: int) -> int:
+    """The last 0, 1 or 2 bases of the triplet before."""
+    return (previous * contexts) >> 6
+
+
+@helper
+def _choose(page: U8, bases: int, costs: I16, choices: U8) -> None:
+    """Viterbi over the stretches. The chosen tables end up in the first column."""
+    contexts, triplets = len(costs) // 64, (bases + 2) // 3
+    stretches = (triplets + STRETCH - 1) // STRETCH
+    low = high = previous = best = 0  # the eight totals, 16 bits each, less the cheapest
+    for stretch in range(stretches):
+        for i in range(STRETCH * stretch, min(STRETCH * (stretch + 1), triplets)):
+            triplet = _triplet(page, i)
+            row = 2 * TABLES * (64 * _context(previous, contexts) + triplet)
+            low, high, previous = low + load64(costs, row), high + load64(costs, row + 8), triplet
+        best, cheapest = 0, low & 0xFFFF
+        for table in range(1, TABLES):
+            total = ((low if table < 4 else high) >> (16 * (table & 3))) & 0xFFFF
+            if total < cheapest:
+                best, cheapest = table, total
+        new_low = new_high = 0
+        for table in range(TABLES):
+            excess = (((low if table < 4 else high) >> (16 * (table & 3))) & 0xFFFF) - cheapest
+            choices[stretch, table] = table if excess <= SWITCH_COST else best
+            lane = min(excess, SWITCH_COST) << (16 * (table & 3))
+            new_low, new_high = new_low | (lane if table < 4 else 0), new_high | (0 if table < 4 else lane)
+        low, high = new_low, new_high
+    for stretch in range(stretches - 1, -1, -1):
+        best = wide(choices[stretch, best])
+        choices[stretch, 0] = best
+
+
+@kernel
+def _choose_page(page: U8, bases: int, costs: I16, choices: U8) -> None:
+    _choose(page, bases, costs, choices)
+
+
+@kernel
+def _count(text: U8, bases: int, pages: I64, costs: I16, choices: U8, counts: I64) -> None:
+    """Count triplets under the tables that suit them. With no costs yet, guess at the reading frames."""
+    tables, contexts, _ = counts.shape
+    for number in pages:
+        page, size = text[number * PAGE_BYTES :], min(bases - number * PAGE, PAGE)
+        if len(costs):
+            _choose(page, size, costs, choices)
+        else:
+            _guess_frames(page, size, choices)
+        previous = 0
+        for i in range((size + 2) // 3):
+            triplet = _triplet(page, i)
+            counts[choices[i // STRETCH, 0] & (tables - 1), _context(previous, contexts), triplet] += 1
+            previous = triplet
+
+
+@helper
+def _guess_frames(page: U8, bases: int, choices: U8) -> None:
+    """Codons tend to start with G. So the place richest in G, or in C, hints at the frame and the strand."""
+    triplets, span = (bases + 2) // 3, 4 * STRETCH
+    for start in range(0, triplets, span):
+        tally = 0  # a byte for each place and each of C and G
+        for i in range(start, min(start + span, triplets)):
+            for place in range(3):
+                base = (_triplet(page, i) >> (2 * place)) & 3
+                tally += (base == 1 or base == 2) << (8 * (2 * place + (base & 1)))
+        best = total = 0
+        for frame in range(6):
+            total += (tally >> (8 * frame)) & 0xFF
+            if (tally >> (8 * frame)) & 0xFF > (tally >> (8 * best)) & 0xFF:
+                best = frame
+        if 4 * ((tally >> (8 * best)) & 0xFF) <= total:
+            best = 6 + (total & 1)
+        fill_bytes(choices, TABLES * (start // STRETCH), TABLES * (span // STRETCH), best)
+
+
+@kernel
+def _code(coder: Coder, page: U8, bases: int, tables: Tables, choices: U8, models: I32) -> None:
+    starts, owners, _ = tables
+    count, contexts, _ = starts.shape
+    table = previous = pending = 0
+    for i in range((bases + 2) // 3):
+        if count > 1 and i % STRETCH == 0:
+            wanted = wide(choices[i // STRETCH, 0])
+            if i == 0 or code_bit(coder, models, TABLES, wanted != table):
+                table = code_symbol(coder, models, 0, TABLE_BITS, wanted)
+        context = _context(previous, contexts)
+        previous = (
+            wide(owners[table, context, peek_slot(coder, TOTAL)]) if decoding(coder) else _triplet(page, i)
+        )
+        first = wide(starts[table, context, previous])
+        code_slots(coder, first, starts[table, context, previous + 1] - first, TOTAL)
+        if decoding(coder):
+            pending |= previous << ((6 * i) & 7)
+            store16(page, (6 * i) >> 3, pending)
+            pending >>= 8 * (((6 * i + 6) >> 3) - ((6 * i) >> 3))

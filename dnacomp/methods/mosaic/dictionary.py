@@ -1,0 +1,175 @@
+"""The dictionary: the first occurrence of each long new stretch, in pages that decode alone.
+
+An outside reference, if any, is its first pages. The model's state lists how many pages each model
+block holds; a block of no pages holds the tables for the blocks after it.
+"""
+
+from bisect import bisect_right
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from dnacomp.arrays import I64, U8, as_array, offsets_of, sums_of
+from dnacomp.cache import Cache
+from dnacomp.coding.varint import join_sections, read_varints, split_sections, write_varints
+from dnacomp.errors import DamagedError, SelfCheckError
+from dnacomp.jit import kernel
+from dnacomp.machine import load8
+from dnacomp.methods.base import Collection, Model
+from dnacomp.methods.mosaic import codons
+from dnacomp.methods.mosaic.bases import PAD, append_bases, new_text
+from dnacomp.methods.mosaic.codons import PAGE, PAGE_BYTES
+from dnacomp.methods.mosaic.counts import shard_groups
+from dnacomp.methods.pieces import HEAD, Pieces, runs_offset
+from dnacomp.methods.rounds import Rounds
+
+BLOCK_PAGES = 32
+GROUP_RESIDUES = 1 << 27
+TASK_BLOCKS = 4
+
+
+class Dictionary:
+    """Reads pages through a cache."""
+
+    def __init__(self, model: Model, cache_bytes: int) -> None:
+        counts = model.state.get("pages", [])
+        sound = type(counts) is list and all(type(n) is int and 0 <= n <= BLOCK_PAGES for n in counts)
+        if not sound or len(counts) != len(model.blocks) or counts[:1] not in ([], [0]):
+            raise DamagedError("the list of the dictionary's blocks is wrong")
+        self.counts: list[int] = counts
+        self._model = model
+        self._reference = model.reference.residues.data if model.reference else np.empty(0, np.uint8)
+        self._starts: list[int] = (offsets_of(counts) + -(-len(self._reference) // PAGE)).tolist()
+        self._table_blocks = [number for number, count in enumerate(counts) if not count]
+        self._cache: Cache[Any] = Cache(cache_bytes)
+        self.pages = self._starts[-1]
+
+    def text(self, pages: list[int], room: int = 0) -> U8:
+        """These pages end to end, and room for more bases."""
+        text = new_text(len(pages) * PAGE + room)
+        for place, number in zip(range(PAD // 4, len(text), PAGE_BYTES), pages, strict=False):
+            text[place : place + PAGE_BYTES] = self._page(number)
+        return text
+
+    def _page(self, number: int) -> U8:
+        if (page := self._cache.get(number)) is not None:
+            return page
+        if number < self._starts[0]:
+            page = np.zeros(PAGE_BYTES, np.uint8)
+            _pack_letters(self._reference[number * PAGE : (number + 1) * PAGE], page)
+        else:
+            block = bisect_right(self._starts, number) - 1
+            bases, sections = self._block(block)
+            index = number - self._starts[block]
+            tables = self._tables(self._table_blocks[bisect_right(self._table_blocks, block) - 1])
+            page = codons.decode_page(sections[index], min(bases - index * PAGE, PAGE), tables)
+        return self._cache.put(number, page, PAGE_BYTES)
+
+    def _block(self, block: int) -> tuple[int, list[U8]]:
+        if (cached := self._cache.get(("block", block))) is not None:
+            return cached
+        (bases,), data = read_varints(self._model.blocks[block], 1)
+        if -(-bases // PAGE) != self.counts[block]:
+            raise DamagedError("a block of the dictionary has other pages than are listed")
+        return self._cache.put(("block", block), (bases, split_sections(data, self.counts[block])), len(data))
+
+    def _tables(self, block: int) -> codons.Tables:
+        if (cached := self._cache.get(("tables", block))) is not None:
+            return cached
+        tables = codons.read_tables(self._model.blocks[block])
+        return self._cache.put(("tables", block), tables, tables.triplets.nbytes)
+
+
+def as_pieces(text: U8, pages: int) -> Pieces:
+    """Each page of a text as a packed piece, to be counted with the input."""
+    rows = np.zeros((pages, runs_offset.py_func(PAGE)), np.uint8)  # type: ignore[attr-defined]
+    rows[:, :4] = as_array(PAGE.to_bytes(4, "little"))
+    rows[:, HEAD : HEAD + PAGE_BYTES] = text[PAD // 4 :][: pages * PAGE_BYTES].reshape(pages, PAGE_BYTES)
+    return Pieces(rows.ravel(), np.arange(pages + 1) * rows.shape[1], np.full(pages, PAGE))
+
+
+def most_useful(stretches: I64, room: int) -> I64:
+    """The stretches that fit in `room` bases: those that recur most densely, in their own order."""
+    lengths = stretches[:, 2] - stretches[:, 1]
+    if lengths.sum() <= room:
+        return stretches
+    ranked = np.argsort(-(stretches[:, 3] << 20) // lengths, kind="stable")
+    return stretches[np.sort(ranked[np.cumsum(lengths[ranked]) <= room])]
+
+
+def extend(
+    known: U8, pages: int, stretches: I64, collection: Collection, rounds: Rounds
+) -> tuple[U8, list[bytes], list[int]]:
+    """The dictionary's text with the stretches added on new pages, their blocks, and each block's pages."""
+    bases = int((stretches[:, 2] - stretches[:, 1]).sum())
+    if not bases:
+        return known, [], []
+    text = new_text((pages + -(-bases // PAGE)) * PAGE)
+    text[: len(known)] = known
+    tasks = []
+    for shards, span in shard_groups(collection, GROUP_RESIDUES):
+        own = stretches[slice(*stretches[:, 0].searchsorted([span.start, span.stop]))]
+        tasks += [(shards, own - [span.start, 0, 0, 0])] * (len(own) > 0)
+    at = PAD + pages * PAGE
+    for part, count in rounds.map("gather", gather, tasks):
+        _append(text, at, part, np.array([PAD]), np.array([count]))
+        at += count
+
+    new = text[PAD // 4 + pages * PAGE_BYTES :]
+    tables = codons.train(new, bases)
+    step = TASK_BLOCKS * BLOCK_PAGES * PAGE
+    tasks_ = [
+        (new[start // 4 : (start + step) // 4 + 1], min(bases - start, step), tables)
+        for start in range(0, bases, step)
+    ]
+    blocks = [block for made in rounds.map("dictionary", encode_blocks, tasks_) for block in made]
+    counts = np.diff(np.append(np.arange(0, -(-bases // PAGE), BLOCK_PAGES), -(-bases // PAGE)))
+    return text, [tables, *blocks], [0, *counts.tolist()]
+
+
+def gather(shards: list[Pieces], stretches: I64) -> tuple[U8, int]:
+    lengths = stretches[:, 2] - stretches[:, 1]
+    starts = offsets_of([shard.size for shard in shards])
+    bounds = stretches[:, 0].searchsorted(starts)
+    places = PAD + offsets_of(sums_of(lengths, bounds))
+    text = new_text(int(lengths.sum()))
+    for shard, first, (a, b), at in zip(shards, starts, pairwise(bounds), places, strict=False):
+        _append(
+            text,
+            at,
+            shard.data,
+            4 * (shard.offsets[stretches[a:b, 0] - first] + HEAD) + stretches[a:b, 1],
+            lengths[a:b],
+        )
+    return text, int(lengths.sum())
+
+
+def encode_blocks(text: U8, bases: int, table_bytes: bytes) -> list[bytes]:
+    tables = codons.read_tables(as_array(table_bytes))
+    blocks = []
+    for first in range(0, bases, BLOCK_PAGES * PAGE):
+        stop = min(first + BLOCK_PAGES * PAGE, bases)
+        sections = []
+        for start in range(first, stop, PAGE):
+            page, size = text[start // 4 : start // 4 + PAGE_BYTES + 1], min(stop - start, PAGE)
+            sections.append(codons.encode_page(page, size, tables))
+            if not np.array_equal(codons.decode_page(sections[-1], size, tables), page[:PAGE_BYTES]):
+                raise SelfCheckError("a page of the dictionary did not decode to its input")
+        blocks.append(write_varints([stop - first]) + join_sections(sections))
+    return blocks
+
+
+@kernel
+def _append(target: U8, at: int, source: U8, addresses: I64, counts: I64) -> None:
+    for i in range(len(counts)):
+        append_bases(target, at, source, addresses[i], counts[i])
+        at += counts[i]
+
+
+@kernel
+def _pack_letters(letters: U8, page: U8) -> None:
+    """A, C, G and T or U, in either case, become 0 to 3. Any other letter becomes one of those too."""
+    for i in range(len(letters)):
+        char = load8(letters, i)
+        page[i >> 2] |= (((char >> 1) ^ (char >> 2)) & 3) << (2 * (i & 3))

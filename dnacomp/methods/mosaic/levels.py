@@ -1,0 +1,17 @@
+"""What the levels trade. None of this is needed to decode."""
+
+from typing import NamedTuple
+
+
+class Level(NamedTuple):
+    candidates: int  # sources that the parser follows at once
+    lookups: int  # seeds looked up where the best source fails
+    thinning: int  # L-mers are sampled this many times more sparsely
+    segment_work: int  # about the nanoseconds that decoding one segment may take
+
+
+LEVELS = {
+    "fast": Level(candidates=3, lookups=1, thinning=2, segment_work=8_000_000),
+    "default": Level(candidates=10, lookups=4, thinning=1, segment_work=8_000_000),
+    "best": Level(candidates=24, lookups=16, thinning=1, segment_work=100_000_000),
+}

@@ -1,0 +1,98 @@
+"""The plan of a mosaic build: count, link, choose the dictionary, sort, and cut into segments."""
+
+from typing import Any
+
+import numpy as np
+
+from dnacomp.arrays import I64, batches
+from dnacomp.errors import OptionError
+from dnacomp.limits import MAX_SEGMENT_PIECES
+from dnacomp.methods.base import Collection, Encoded, Method, Model, Plan
+from dnacomp.methods.mosaic import dictionary, segment
+from dnacomp.methods.mosaic.codons import PAGE
+from dnacomp.methods.mosaic.levels import LEVELS
+from dnacomp.methods.mosaic.links import Survey, survey
+from dnacomp.methods.mosaic.order import Forest, cut_segments, walk_forest
+from dnacomp.methods.mosaic.seeds import MAX_BASES, index_dictionary
+from dnacomp.methods.pieces import Pieces
+from dnacomp.methods.rounds import Rounds
+
+# Decoding work, in about nanoseconds.
+BASES_A_NANOSECOND = 4
+PIECE_WORK = 500
+NOVEL_WORK = 8  # for each L-mer that no earlier piece holds: these stand for substitutions and literals
+PAGE_WORK = 5  # for each base of a tree's root, which has only the dictionary to copy from
+MAX_SEGMENT_BASES = 1 << 27  # bounds a task's memory
+PLAIN_SEGMENT = 8 << 20
+PLAIN_LEVELS = {"fast": 3, "default": 12, "best": 19}
+
+
+class Mosaic(Method):
+    reference_use = "optional"
+    shares_pieces = True
+
+    def plan(self, collection: Collection, model: Model, rounds: Rounds) -> Plan:
+        level, memory = LEVELS[self.options.level], self.options.memory
+        known = dictionary.Dictionary(model, memory // 64)
+        if known.pages * PAGE > MAX_BASES:
+            raise OptionError(f"the mosaic method takes a reference of at most {MAX_BASES:,} bases")
+        text = known.text(list(range(known.pages)))
+        found = survey(
+            collection,
+            dictionary.as_pieces(text, known.pages) if known.pages else None,
+            level.thinning,
+            rounds,
+        )
+        # The dictionary may take a sixteenth of the memory, and so may its index.
+        stretches = dictionary.most_useful(
+            found.stretches, min(memory // 4, MAX_BASES - PAGE) - known.pages * PAGE
+        )
+        text, blocks, counts = dictionary.extend(text, known.pages, stretches, collection, rounds)
+        bases = (known.pages + sum(counts)) * PAGE
+        ((_, (index,)),) = rounds.scatter("index", index_dictionary, [(text, bases, memory // 16)], 1)
+
+        links = found.links[:0] if self.options.keep_order else found.links
+        order, forest = walk_forest(len(collection.lengths), links)
+        order = order[(collection.wanted & ~collection.plain)[order]]
+        bounds = cut_segments(
+            _work(collection, found, forest, level.segment_work)[order],
+            forest.depths[order],
+            level.segment_work,
+        )
+        plain = np.flatnonzero(collection.wanted & collection.plain)
+        plain_bounds = batches(collection.lengths[plain] + PLAIN_SEGMENT // MAX_SEGMENT_PIECES, PLAIN_SEGMENT)
+        bounds, order = np.append(bounds, len(order) + plain_bounds[1:]), np.append(order, plain)
+        return Plan(order, bounds, _hints(order, forest), blocks, {"pages": known.counts + counts}, index)
+
+    def encode(self, pieces: Pieces, hints: I64, shared: Any) -> Encoded:
+        if pieces.is_plain[0]:
+            return segment.encode_plain(pieces, PLAIN_LEVELS[self.options.level])
+        return segment.encode_bases(pieces, hints, shared, LEVELS[self.options.level])
+
+    def decoder(self, model: Model, cache_bytes: int) -> segment.Decoder:
+        return segment.Decoder(dictionary.Dictionary(model, cache_bytes))
+
+
+def _work(collection: Collection, found: Survey, forest: Forest, limit: int) -> I64:
+    """What decoding each piece costs. It is never so little that a segment could pass the format's limits."""
+    lengths = collection.lengths
+    linked = np.zeros(len(lengths), bool)
+    linked[found.links[:, 0]] = True
+    work = (
+        lengths // BASES_A_NANOSECOND
+        + PIECE_WORK
+        + NOVEL_WORK * found.novelty
+        + PAGE_WORK * lengths * ~linked
+    )
+    return np.maximum(work, lengths * limit // MAX_SEGMENT_BASES + limit // MAX_SEGMENT_PIECES + 2)
+
+
+def _hints(order: I64, forest: Forest) -> I64:
+    """For each piece in the order: whether it is turned, and how many places back its parent is, or 0."""
+    places = np.zeros(len(forest.parents), np.int64)
+    places[order] = np.arange(len(order))
+    parents = forest.parents[order]
+    return np.stack([forest.turned[order], np.where(parents < 0, 0, places[order] - places[parents])], axis=1)
+
+
+METHOD = Mosaic

@@ -1,0 +1,134 @@
+"""Sort pieces so that relatives are neighbours, and cut that order into segments.
+
+The order walks a maximum spanning forest of the links depth first. Small subtrees come first, so
+that most pieces follow soon after their parent.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dnacomp.arrays import I64, inverse, offsets_of
+from dnacomp.jit import inline, kernel
+from dnacomp.methods.base import Collection
+from dnacomp.methods.mosaic.levels import LEVELS
+from dnacomp.methods.mosaic.links import survey
+from dnacomp.methods.rounds import Rounds
+from dnacomp.options import Options
+
+CUT_RANGE = 4  # a segment may end in the last quarter of its room
+
+
+class Forest(NamedTuple):
+    """Each array has an entry for each piece."""
+
+    parents: I64  # or -1
+    turned: I64  # 1 if the piece is on the other strand from its tree's root
+    depths: I64
+    sizes: I64  # of the piece's subtree
+
+
+def similarity_order(collection: Collection, options: Options, rounds: Rounds) -> I64:
+    """Every wanted piece once, with similar ones side by side."""
+    links = survey(collection, None, LEVELS[options.level].thinning, rounds).links
+    order, _ = walk_forest(len(collection.lengths), links)
+    return order[collection.wanted[order]]
+
+
+def walk_forest(pieces: int, links: I64) -> tuple[I64, Forest]:
+    """The order of all pieces. Each tree is rooted at its first piece."""
+    links = links[np.argsort(-links[:, 2], kind="stable")]
+    links = links[: _span(links, np.arange(pieces))]
+    ends = np.concatenate([links[:, 0], links[:, 1] >> 1])
+    neighbours = np.concatenate([links[:, 1], (links[:, 0] << 1) | (links[:, 1] & 1)])[
+        np.argsort(ends, kind="stable")
+    ]
+    forest = Forest(
+        np.full(pieces, -1), np.zeros(pieces, np.int64), np.full(pieces, -1), np.ones(pieces, np.int64)
+    )
+    visits = np.empty(pieces, np.int64)
+    _root(offsets_of(np.bincount(ends, minlength=pieces)), neighbours, forest, visits)
+
+    is_root = forest.parents < 0
+    siblings = np.argsort(
+        (forest.parents + 1) * (pieces + 1) + np.where(is_root, 0, forest.sizes), kind="stable"
+    )
+    places = np.empty(pieces, np.int64)
+    _place(forest, siblings, visits, places)
+    return inverse(places), forest
+
+
+def cut_segments(work: I64, depths: I64, limit: int) -> I64:
+    """Bounds of segments of about equal work, at most `limit`, that end where the walk is nearest a root."""
+    totals = offsets_of(work)
+    bounds = [0]
+    while (left := int(totals[-1] - totals[bounds[-1]])) > limit:
+        start = bounds[-1]
+        room = min(left // -(-left // limit) * (2 * CUT_RANGE + 1) // (2 * CUT_RANGE), limit)
+        low, high = (
+            totals.searchsorted(totals[start] + np.array([room - room // CUT_RANGE, room]), "right") - 1
+        )
+        low, high = max(low, start + 1), max(high, start + 1)
+        bounds.append(int(high - np.argmin(depths[low : high + 1][::-1])) if high < len(work) else len(work))
+    return np.array(bounds + [len(work)] * (bounds[-1] < len(work)), np.int64)
+
+
+@inline
+def _leader(leaders: I64, piece: int) -> int:
+    while leaders[piece] != piece:
+        leaders[piece] = leaders[leaders[piece]]
+        piece = leaders[piece]
+    return piece
+
+
+@kernel
+def _span(links: I64, leaders: I64) -> int:
+    """Kruskal: move the links that close no cycle to the front, and return how many they are."""
+    count = 0
+    for i in range(len(links)):
+        one, other = _leader(leaders, links[i, 0]), _leader(leaders, links[i, 1] >> 1)
+        if one != other:
+            leaders[max(one, other)] = min(one, other)
+            links[count, 0], links[count, 1] = links[i, 0], links[i, 1]
+            count += 1
+    return count
+
+
+@kernel
+def _root(starts: I64, neighbours: I64, forest: Forest, visits: I64) -> None:
+    """Fill in the forest breadth first, and list the pieces with parents before their children."""
+    parents, turned, depths, sizes = forest
+    done = found = 0
+    for root in range(len(parents)):
+        if depths[root] < 0:
+            depths[root], visits[found] = 0, root
+            found += 1
+        while done < found:
+            piece = visits[done]
+            done += 1
+            for link in neighbours[starts[piece] : starts[piece + 1]]:
+                child = link >> 1
+                if depths[child] < 0:
+                    parents[child], turned[child], depths[child] = (
+                        piece,
+                        turned[piece] ^ (link & 1),
+                        depths[piece] + 1,
+                    )
+                    visits[found] = child
+                    found += 1
+    for i in range(len(visits) - 1, -1, -1):
+        if parents[visits[i]] >= 0:
+            sizes[parents[visits[i]]] += sizes[visits[i]]
+
+
+@kernel
+def _place(forest: Forest, siblings: I64, visits: I64, places: I64) -> None:
+    parent, before = -1, 0
+    for piece in siblings:
+        if forest.parents[piece] != parent:
+            parent, before = forest.parents[piece], 1
+        places[piece] = before
+        before += forest.sizes[piece]
+    for piece in visits:
+        if forest.parents[piece] >= 0:
+            places[piece] += places[forest.parents[piece]]

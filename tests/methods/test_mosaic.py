@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dnacomp.methods.mosaic import codons
+from dnacomp.methods.mosaic.dictionary import most_useful
+from dnacomp.methods.mosaic.order import cut_segments, walk_forest
+from dnacomp.options import LEVELS
+from tests.methods.harness import Coded
+from tests.sequences import mutated, random_dna, residues, reverse_complement
+
+GENOME = random_dna(20_000, seed=1)
+ALONE = len(GENOME) // 4
+
+
+@given(st.lists(residues, min_size=1, max_size=12), st.sampled_from(LEVELS))
+def test_any_residues_round_trip(records, level):
+    Coded(records, level=level, shard_pieces=3).assert_decodes()
+
+
+@pytest.mark.parametrize("level", LEVELS)
+def test_a_change_costs_a_few_bytes_on_either_strand(level):
+    relatives = [mutated(GENOME, 20, seed) for seed in range(20)]
+    records = [GENOME, *relatives[:10], *map(reverse_complement, relatives[10:])]
+    assert Coded(records, level=level).assert_decodes().size < ALONE + 150 + 4 * 20 * 20
+
+
+def test_a_change_that_relatives_share_is_paid_for_once():
+    founder = mutated(GENOME, 200, seed=1)
+    one = Coded([GENOME, founder]).size
+    family = Coded([GENOME, founder, *(mutated(founder, 1, seed) for seed in range(30))]).assert_decodes()
+    assert family.size < one + 30 * 10
+
+
+def test_a_run_of_n_does_not_break_a_copy():
+    masked = [GENOME[:at] + b"N" * 500 + GENOME[at + 500 :] for at in range(0, 19_000, 1000)]
+    assert Coded([GENOME, *masked]).assert_decodes().size < Coded([GENOME]).size + 8 * len(masked)
+
+
+def test_gaps_of_an_alignment_are_coded_against_the_neighbours():
+    columns = np.sort(np.random.default_rng(0).choice(6000, 1500, replace=False))
+    rows = []
+    for seed in range(50):
+        row = np.full(6000, ord("-"), np.uint8)
+        row[columns] = np.frombuffer(mutated(GENOME[:1600], 5, seed)[:1500], np.uint8)
+        rows.append(row.tobytes())
+    assert Coded(rows).assert_decodes().size < 6000 // 8 + 1500 // 4 + 50 * 45
+
+
+@pytest.mark.parametrize("unit", [b"A", b"N", b"AC", b"AT", b"AAG", b"GATTACA", GENOME[:171]])
+def test_simple_repeats_are_almost_free(unit):
+    assert Coded([unit * (300_000 // len(unit))]).assert_decodes().size < 400
+
+
+def test_an_update_copies_from_the_dictionary_and_extends_it():
+    first = Coded([GENOME])
+    other = random_dna(9000, seed=2)
+    second = Coded([mutated(GENOME, 10), other], model=first.model).assert_decodes()
+    third = Coded([mutated(other, 10)], model=second.model).assert_decodes()
+    first.assert_decodes(third.model)
+    assert second.size < len(other) // 4 + 200
+    assert third.size < 60
+
+
+def test_a_reference_is_a_dictionary_that_is_not_stored():
+    coded = Coded([reverse_complement(mutated(GENOME, 10))], reference=[b"NNNacgt", GENOME.lower()])
+    assert coded.assert_decodes().size < 60
+
+
+def test_display_equals_the_slice():
+    coded = Coded([mutated(GENOME, 30, seed).lower() + b"NRY" for seed in range(5)])
+    decoder = coded.method.decoder(coded.model, 1 << 20)
+    ((payload, lengths, chosen),) = coded.segments
+    for place, piece in enumerate(chosen):
+        shown = decoder.display(payload, lengths, place, 777, lengths[place])
+        assert shown.tobytes() == coded.texts[piece][777:]
+
+
+def test_sorting_brings_families_together():
+    families = [random_dna(1000, seed) for seed in range(8)]
+    order = Coded([mutated(families[i % 8], 3, i) for i in range(80)]).plan.order
+    assert np.count_nonzero(np.diff(order % 8)) == 7
+
+
+def test_the_walk_takes_small_subtrees_first_and_turns_pieces_to_the_root_strand():
+    links = np.array([[1, 0 << 1 | 1, 9], [2, 1 << 1 | 1, 9], [3, 0 << 1, 9], [3, 2 << 1, 1]])
+    order, forest = walk_forest(5, links)
+    assert order.tolist() == [0, 3, 1, 2, 4]
+    assert forest.turned.tolist() == [0, 1, 0, 0, 0]
+
+
+def test_segments_end_nearest_a_root_and_stay_within_their_work():
+    depths = np.full(100, 5)
+    depths[47] = 0
+    assert cut_segments(np.ones(100, np.int64), depths, 60).tolist() == [0, 47, 100]
+
+
+def test_a_capped_dictionary_keeps_what_recurs():
+    stretches = np.array([[0, 0, 1000, 0], [1, 0, 1000, 30], [2, 0, 1000, 5]])
+    assert most_useful(stretches, 2500)[:, 0].tolist() == [1, 2]
+
+
+def test_the_dictionary_learns_reading_frames():
+    rng = np.random.default_rng(0)
+    usage = rng.dirichlet(np.where(np.arange(64) & 3 == 2, 2.0, 0.7))  # as in real genes, most start with G
+    triplets = rng.choice(64, (300, 333), p=usage)
+    genes = np.stack([triplets & 3, triplets >> 2 & 3, triplets >> 4], axis=2).reshape(300, -1)
+    text = b"".join(np.frombuffer(b"ACGT", np.uint8)[gene].tobytes() + b"A" for gene in genes)
+    entropy = -(usage * np.log2(usage)).sum() / 3
+    assert len(text) > 10 * codons.PAGE
+    assert 8 * Coded([text]).assert_decodes().size / len(text) < entropy + 0.1
