@@ -107,6 +107,7 @@ def test_the_dictionary_learns_reading_frames():
     triplets = rng.choice(64, (300, 333), p=usage)
     genes = np.stack([triplets & 3, triplets >> 2 & 3, triplets >> 4], axis=2).reshape(300, -1)
     text = b"".join(np.frombuffer(b"ACGT", np.uint8)[gene].tobytes() + b"A" for gene in genes)
-    entropy = -(usage * np.log2(usage)).sum() / 3
+    pooled = np.unique(np.frombuffer(text, "S3"), return_counts=True)[1] / (len(text) // 3)
+    one_table = -(pooled * np.log2(pooled)).sum() / 3
     assert len(text) > 10 * codons.PAGE
-    assert 8 * Coded([text]).assert_decodes().size / len(text) < entropy + 0.1
+    assert 8 * Coded([text]).assert_decodes().size / len(text) < one_table - 0.05
