@@ -153,6 +153,11 @@ def test_the_window_holds_512_sequences(between, size):
     assert len(tokens_of_last([text, *[b"N" * 20] * between, text])) == size
 
 
+def test_sorting_brings_relatives_into_the_window():
+    records = [mutated(random_dna(400, seed), 1, copy) for copy in range(3) for seed in range(WINDOW + 20)]
+    assert coded(records, keep_order=False).size < 0.5 * coded(records).size
+
+
 def test_a_long_piece_is_cut_into_sequences_that_copy_from_each_other():
     text = random_dna(MAX_PIECE // 2 + 5)
     assert coded([text * 3]).size < len(text) // 4 + 12 * 3 * len(text) // MAX_SEQUENCE

@@ -19,7 +19,12 @@ EFFORTS = {"fast": Effort(1, 16), "default": Effort(4, WINDOW), "best": Effort(1
 
 class Np3(Method):
     def plan(self, collection: Collection, model: Model, rounds: Rounds) -> Plan:
-        order = np.flatnonzero(collection.wanted)
+        if self.options.keep_order:
+            order = np.flatnonzero(collection.wanted)
+        else:
+            from dnacomp.methods.mosaic.order import similarity_order  # which a reader need not load
+
+            order = similarity_order(collection, self.options, rounds)
         weights = np.maximum(collection.lengths[order], SEGMENT_RESIDUES // MAX_SEGMENT_PIECES)
         return Plan(order, batches(weights, SEGMENT_RESIDUES), np.empty((len(order), 0), np.int64))
 
