@@ -24,7 +24,8 @@ class StageReport:
     wall_seconds: float = 0.0
     cpu_seconds: float = 0.0  # of the tasks
     bytes_moved: int = 0  # the tasks' results, kept or returned
-    retries: int = 0
+    retries: int = 0  # tasks run again meanwhile, also those of earlier rounds whose parts were lost
+    resumed_tasks: int = 0  # taken from the work folder, and not run
     tasks_by_node: Counter[str] = field(default_factory=Counter)
 
 
@@ -33,6 +34,7 @@ class Executor(ABC):
 
     def __init__(self) -> None:
         self.stages: list[StageReport] = []
+        self.driver_cpu_seconds = 0.0  # of a process that schedules tasks for the coordinator
 
     @abstractmethod
     def run(
