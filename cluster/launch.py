@@ -1,0 +1,146 @@
+"""The coordinator's hold on its driver: start it in an environment of its own, hear it, and end it."""
+
+import contextlib
+import os
+import secrets
+import shutil
+import signal
+import site
+import socket
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from dnacomp.errors import ClusterError, printable
+from dnacomp.pipeline.edition import edition
+
+from .messages import Channel, Failed, Settings
+
+# Starting the driver takes some seconds too, and either error should be out within 30.
+CPU_SECONDS = 12.0
+SILENCE_SECONDS = 24.0
+LOCAL_SILENCE_SECONDS = 120.0  # no network is in the way, so silence only means a loaded machine
+END_SECONDS = 10.0
+SHORT_PATH = 20  # a socket's path has at most 107 bytes, and Ray's and our own folders take the rest
+PROGRAM = "import sys; from dnacomp_cluster.driver import main; main(int(sys.argv[1]))"
+
+
+class DriverProcess:
+    def __init__(self, address: str, workers: int | None, memory: int) -> None:
+        if address == "auto":
+            address = _callers_cluster() or address
+        self._address = address
+        self._connected = False
+        with contextlib.ExitStack() as stack:
+            short = len(os.fsencode(tempfile.gettempdir())) <= SHORT_PATH
+            self._folder = _scratch(stack, None if short else "/tmp")
+            spill_folder = _scratch(stack, None)
+            settings = Settings(address, workers, memory, CPU_SECONDS, edition(), self._folder, spill_folder)
+            local = address == "local"
+            environment = local_environment(self._folder) if local else joining_environment()
+            self._end, theirs = socket.socketpair()
+            stack.enter_context(self._end)
+            with theirs, open(f"{self._folder}/driver.log", "wb") as output:
+                self._process = subprocess.Popen(
+                    [sys.executable, "-P", "-c", PROGRAM, str(theirs.fileno())],
+                    stdin=subprocess.DEVNULL,
+                    stdout=output,
+                    stderr=output,
+                    pass_fds=[theirs.fileno()],
+                    cwd=self._folder,  # Ray puts the driver's folder on every worker's module path
+                    env=environment,
+                    start_new_session=True,  # Ctrl-C is for the coordinator, which then ends the driver
+                )
+            stack.callback(self._stop)
+            self._end.settimeout(LOCAL_SILENCE_SECONDS if local else SILENCE_SECONDS)
+            self._channel = Channel(self._end)
+            self.send(settings)
+            self._cleanup = stack.pop_all()
+
+    def send(self, message: Any) -> None:
+        try:
+            self._channel.send(message)
+        except OSError as error:
+            raise self._explained(error) from None
+
+    def receive(self) -> Any:
+        """The next message. None is a mere sign of life."""
+        try:
+            message = self._channel.receive()
+        except (EOFError, OSError) as error:
+            raise self._explained(error) from None
+        self._connected = True
+        if isinstance(message, Failed):
+            raise message.error if isinstance(message.error, Exception) else message.error.open()
+        return message
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def _stop(self) -> None:
+        try:
+            with contextlib.suppress(OSError):
+                self._end.shutdown(socket.SHUT_RDWR)  # unlike closing, this works if the caller has forked
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._process.wait(END_SECONDS)
+        finally:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._process.pid, signal.SIGKILL)  # if it crashed or hangs, and so did not tidy up
+            self._process.wait()
+
+    def _explained(self, error: Exception) -> ClusterError:
+        cluster = "the local cluster" if self._address == "local" else f"the cluster at {self._address}"
+        if isinstance(error, TimeoutError):
+            if self._connected:
+                return ClusterError(f"{cluster} stopped answering: its head, or the way to it, is lost")
+            return ClusterError(f"{cluster} does not answer as a Ray head does")
+        said = ""
+        with contextlib.suppress(OSError):
+            said = Path(self._folder, "driver.log").read_text(errors="replace").strip().rpartition("\n")[2]
+        return ClusterError(f"the connection to {cluster} ended" + f": {printable(said[:300])}" * bool(said))
+
+
+def joining_environment() -> dict[str, str]:
+    """The caller's, in which the driver finds the same modules and the same token from another folder."""
+    environment = dict(os.environ, OPENBLAS_NUM_THREADS="1")
+    environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
+    for name in ("RAY_AUTH_TOKEN_PATH", "NUMBA_CACHE_DIR", "TMPDIR"):
+        if environment.get(name):
+            environment[name] = os.path.abspath(environment[name])
+    return environment
+
+
+def local_environment(home: str) -> dict[str, str]:
+    """For a cluster that listens on loopback only, has a token of its own, and contacts nobody.
+
+    Ray's head asks the cloud metadata addresses who hosts it, even with usage statistics off,
+    unless it finds this file in its home. So it gets a home of its own.
+    """
+    Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")
+    inherited = {name: value for name, value in joining_environment().items() if not name.startswith("RAY_")}
+    return {
+        "XDG_CACHE_HOME": os.path.expanduser("~/.cache"),  # where numba keeps a read-only install's kernels
+        **inherited,
+        "HOME": home,
+        "PYTHONUSERBASE": site.getuserbase(),
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too, this means loopback
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_enable_metrics_collection": "0",
+        "RAY_local_fs_capacity_threshold": "1",  # else it spills nothing to a large disk that is 95% full
+    }
+
+
+def _callers_cluster() -> str | None:
+    """To a caller who is connected to Ray already, `auto` means that cluster."""
+    ray = sys.modules.get("ray")
+    return ray.get_runtime_context().gcs_address if ray and ray.is_initialized() else None
+
+
+def _scratch(stack: contextlib.ExitStack, parent: str | None) -> str:
+    folder = tempfile.mkdtemp(prefix="dnacomp-", dir=parent)
+    stack.callback(shutil.rmtree, folder, ignore_errors=True)
+    return folder
