@@ -37,9 +37,13 @@ def list_inputs(inputs: Inputs) -> list[InputFile]:
     files = [file for name in names for file in _expand(os.fspath(name))]
     if not files:
         raise InputError("no input files were given")
+    refuse_second_stdin(files)
+    return files
+
+
+def refuse_second_stdin(files: list[InputFile]) -> None:
     if sum(file.source == STDIN for file in files) > 1:
         raise InputError("standard input can be read only once")
-    return files
 
 
 def has_fasta_suffix(path: str) -> bool:
@@ -126,10 +130,12 @@ def _folder(folder: str) -> list[InputFile]:
         raise InputError(f"{printable(error.filename)}: {error.strerror}")
 
     paths: list[str] = []
-    visited = set()  # links may lead in a circle
+    above = {folder: {os.path.realpath(folder)}}  # a link to one of these would lead in a circle
     for parent, folders, files in os.walk(folder, onerror=refuse, followlinks=True):
-        visited.add(os.path.realpath(parent))
-        folders[:] = [name for name in sorted(folders) if os.path.realpath(f"{parent}/{name}") not in visited]
+        chain = above.pop(parent)
+        places = {name: os.path.realpath(os.path.join(parent, name)) for name in folders}
+        folders[:] = [name for name, place in places.items() if place not in chain]
+        above |= {os.path.join(parent, name): chain | {places[name]} for name in folders}
         paths += (os.path.relpath(os.path.join(parent, name), folder) for name in files)
     paths.sort(key=os.fsencode)
     report_skipped(printable(folder), [path for path in paths if not has_fasta_suffix(path)])

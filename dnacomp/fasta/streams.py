@@ -6,10 +6,10 @@ import io
 import posixpath
 import sys
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from dnacomp.errors import DnacompError, InputError, printable
-from dnacomp.fasta import sniff
+from dnacomp.fasta import decompressors, sniff
 from dnacomp.fasta.inputs import STDIN, InputFile, has_fasta_suffix, report_skipped, without_compression
 
 MAGIC_BYTES = 512  # a tar block
@@ -101,15 +101,13 @@ def preamble_size(look: Callable[[int, int], bytes], label: str) -> int:
 
 
 def _decompressed(stream: Stream) -> Stream:
-    compression = sniff.compression_of(stream.look(0, MAGIC_BYTES))
-    if not compression:
+    head = stream.look(0, MAGIC_BYTES)
+    if not (compression := sniff.compression_of(head)):
         return stream
-    from xopen import xopen
-
-    inner = xopen(io.BufferedReader(stream), "rb", threads=0, format=compression)
-    return Stream(
-        inner.read, stream.label, {"gz": "gzip", "bz2": "bzip2", "zst": "zstd"}.get(compression, "xz")
-    )
+    if decompressors.is_bgzf(head):
+        stream = Stream(decompressors.to_bgzf_end(stream.take), stream.label, "bgzip")
+    read = decompressors.decompressing(io.BufferedReader(stream), compression)
+    return Stream(read, stream.label, decompressors.NAMES[compression])
 
 
 def _as_utf8(stream: Stream, encoding: str) -> Stream:
@@ -125,11 +123,25 @@ def _as_utf8(stream: Stream, encoding: str) -> Stream:
 def _members(stream: Stream, source: str) -> Iterator[tuple[Opening, Stream]]:
     import tarfile
 
+    class Member(tarfile.TarInfo):
+        @classmethod
+        def fromtarfile(cls, tar: tarfile.TarFile) -> Self:
+            try:
+                return super().fromtarfile(tar)
+            except tarfile.HeaderError as error:  # which tarfile would take for the end, or pass over
+                if type(error).__name__ in ("EOFHeaderError", "EmptyHeaderError"):
+                    raise
+                raise tarfile.ReadError(str(error)) from None
+
     skipped = []
-    found = False
+    found, end = False, 0
     blocks = Stream(stream.take, stream.label, "tar")
-    with blocks.explained(), tarfile.open(fileobj=blocks, mode="r|") as tar:
+    with (
+        blocks.explained(),
+        tarfile.open(fileobj=blocks, mode="r|", tarinfo=Member, ignore_zeros=True) as tar,
+    ):
         for member in tar:
+            end = tar.offset
             label = f"{stream.label}: {printable(member.name)}"
             if member.isdir():
                 continue
@@ -143,12 +155,7 @@ def _members(stream: Stream, source: str) -> Iterator[tuple[Opening, Stream]]:
             found = True
             inner = _decompressed(Stream(content.read, label, "tar"))
             yield open_sample(inner, f"{source}/{path}", without_compression(path))
-        end = tar.offset
-    # tarfile takes a missing or corrupt member header for the end of the archive.
-    while rest := blocks.take(READ_BYTES):
-        if rest.strip(b"\0"):
-            raise InputError(f"{stream.label}: after {end} bytes: the tar data is corrupt")
-    if blocks.received < end + MAGIC_BYTES:
+    if blocks.received < end + MAGIC_BYTES:  # a whole tar ends in a block of zeros
         raise InputError(f"{stream.label}: after {end} bytes: the tar data is cut short")
     report_skipped(stream.label, skipped)
     if not found:
