@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import IO, TYPE_CHECKING, Any
 
 from dnacomp.archive.container import Container
+from dnacomp.archive.files import refuse_same
 from dnacomp.archive.snapshot import CACHE_BYTES, Snapshot
 from dnacomp.errors import OptionError
 from dnacomp.options import Options, parse_size
@@ -149,6 +150,7 @@ def patch(
     report: Path | None = None,
 ) -> Update:
     """Remove records and samples, replace or append records, and add samples, as one generation."""
+    from dnacomp.fasta.inputs import refuse_second_stdin
     from dnacomp.pipeline import patch
     from dnacomp.pipeline.running import Running
     from dnacomp.pipeline.update import drafting
@@ -156,10 +158,9 @@ def patch(
     edits = patch.Edits(_files(add), _files(update), _names(remove), _names(remove_samples), sample)
     if not (edits.add or edits.update or edits.remove or edits.remove_samples):
         raise OptionError("a patch needs something to add, update or remove")
-    running = Running(jobs, cluster, work_dir, report)
-    with drafting(
-        os.fspath(path), edits.update + edits.add, reference, _size(memory), wait, running
-    ) as draft:
+    files, running = edits.update + edits.add, Running(jobs, cluster, work_dir, report)
+    refuse_second_stdin(files)
+    with drafting(os.fspath(path), files, reference, _size(memory), wait, running) as draft:
         return patch.patch(draft, edits, message)
 
 
@@ -221,6 +222,7 @@ def delta(path: Path, output: Path, *, since: int, force: bool = False) -> int:
     """Write what the generations after `since` added. Returns the delta's size in bytes."""
     from dnacomp.archive.delta import write_delta
 
+    refuse_same(os.fspath(output), os.fspath(path))
     with _reading(path) as snapshot:
         return write_delta(snapshot.container, since, os.fspath(output), force)
 

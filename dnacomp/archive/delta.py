@@ -8,9 +8,9 @@ from typing import IO, NamedTuple
 import xxhash
 
 from dnacomp.archive.container import Appender, Commit, Container
-from dnacomp.archive.files import explained, locked, new_file
+from dnacomp.archive.files import locked, new_stream
 from dnacomp.archive.root import generation_at, history, read_samples
-from dnacomp.errors import ArchiveError, DamagedError, OutputError, printable
+from dnacomp.errors import ArchiveError, DamagedError, printable
 
 MAGIC = b"\x89DNAD\r\n\x01"
 HEAD = struct.Struct("<8sQQ16sQQQ16s")
@@ -32,25 +32,23 @@ class Head(NamedTuple):
 def write_delta(container: Container, since: int, path: str, force: bool) -> int:
     """Returns the delta's size."""
     base, newest = generation_at(container, since), generation_at(container, None)
-    if os.path.exists(path) and os.path.samestat(os.stat(path), os.fstat(container.descriptor)):
-        raise OutputError(f"{printable(path)}: is the archive itself")
     container.check_blocks(base.end)
     head = Head(MAGIC, since, base.end, base.identity, *container.commit, newest.identity)
     digest = xxhash.xxh3_128(HEAD.pack(*head))
-    with new_file(path, force) as descriptor, explained(path), open(descriptor, "wb", closefd=False) as out:
+    with new_stream(path, force, durable=True) as out:
         out.write(HEAD.pack(*head))
         for offset in range(head.start, head.end, CHUNK):
             digest.update(chunk := container.read(offset, min(CHUNK, head.end - offset)))
             out.write(chunk)
         out.write(digest.digest())
-        out.flush()
-        os.fsync(descriptor)
         return out.tell()
 
 
 def apply_delta(archive: str, path: str, wait: bool) -> bool:
     """Returns False if the archive has the delta's generation already."""
     label = printable(path)
+    if os.path.exists(path) and not os.path.isfile(path):  # it is checked whole before it is used
+        raise ArchiveError(f"{label}: not a regular file, which a delta must be")
     try:
         with open(path, "rb") as file:
             head = _checked_head(file, label)

@@ -7,9 +7,12 @@ import logging
 import os
 import stat
 from collections.abc import Iterator
+from typing import IO
 
 from dnacomp.archive.container import Container
 from dnacomp.errors import ArchiveError, BusyError, OutputError, printable
+
+ACCESS_LIST = "system.posix_acl_access"
 
 log = logging.getLogger("dnacomp")
 
@@ -29,41 +32,62 @@ def locked(path: str, wait: bool = False) -> Iterator[Container]:
 @contextlib.contextmanager
 def _lock(path: str, wait: bool) -> Iterator[int]:
     """The lock is on the file itself, so it ends with its holder and every path to the file shares it."""
-    label = printable(path)
     while True:
         with contextlib.ExitStack() as stack:
             try:
                 descriptor = os.open(path, os.O_RDWR | os.O_NONBLOCK)
                 stack.callback(os.close, descriptor)
-                try:
-                    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                except BlockingIOError:
-                    if not wait:
-                        raise BusyError(
-                            f"{label}: another writer has it: try again, or pass --wait"
-                        ) from None
-                    log.info("%s: waiting for another writer", label)
-                    fcntl.flock(descriptor, fcntl.LOCK_EX)
-                stack.callback(
-                    fcntl.flock, descriptor, fcntl.LOCK_UN
-                )  # a forked child may share the descriptor
+                stack.enter_context(_held(descriptor, printable(path), wait))
                 current = os.path.samestat(os.fstat(descriptor), os.stat(path))
             except OSError as error:
-                raise ArchiveError(f"{label}: {error.strerror}") from None
+                raise ArchiveError(f"{printable(path)}: {error.strerror}") from None
             if current:  # otherwise a rebuild put a new file in its place meanwhile
                 yield descriptor
                 return
 
 
 @contextlib.contextmanager
+def _held(descriptor: int, label: str, wait: bool) -> Iterator[None]:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        if not wait:
+            raise BusyError(f"{label}: another writer has it: try again, or pass --wait") from None
+        log.info("%s: waiting for another writer", label)
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+    try:
+        yield
+    finally:
+        fcntl.flock(descriptor, fcntl.LOCK_UN)  # closing would not do: a forked child may share it
+
+
+@contextlib.contextmanager
 def new_archive(path: str, force: bool) -> Iterator[int]:
     """As `new_file`, and an archive that is replaced must have no writer."""
-    replacing = force and os.path.isfile(path) and os.access(path, os.W_OK)
-    with (
-        _lock(path, wait=False) if replacing else contextlib.nullcontext(),
-        new_file(path, force) as descriptor,
-    ):
+    if force and os.path.isfile(path) and os.access(path, os.W_OK):
+        with _lock(path, wait=False) as old, successor(path, old) as descriptor:
+            yield descriptor
+    else:
+        with new_file(path, force) as descriptor:
+            yield descriptor
+
+
+@contextlib.contextmanager
+def successor(path: str, old: int) -> Iterator[int]:
+    """As `new_file`, in place of the archive whose lock is held through the descriptor `old`.
+
+    Only the lock's holder uses the temporary name, so it can remove what a killed writer left there.
+    The new file is locked until its name is synced: an update of it could otherwise be lost.
+    """
+    with contextlib.ExitStack() as stack, new_file(path, True, tag=f"{os.fstat(old).st_ino:x}") as descriptor:
+        stack.callback(os.close, lasting := os.dup(descriptor))
+        stack.enter_context(_held(lasting, printable(path), wait=False))
         yield descriptor
+
+
+def refuse_same(output: str, source: str) -> None:
+    if os.path.exists(output) and os.path.exists(source) and os.path.samefile(output, source):
+        raise OutputError(f"{printable(output)}: is the archive itself")
 
 
 def refuse_existing(path: str, force: bool) -> None:
@@ -74,19 +98,21 @@ def refuse_existing(path: str, force: bool) -> None:
 
 
 @contextlib.contextmanager
-def new_file(path: str, force: bool, durable: bool = True) -> Iterator[int]:
+def new_file(path: str, force: bool, durable: bool = True, tag: str = "") -> Iterator[int]:
     """A descriptor whose content takes the name `path` if the block ends well, and else vanishes.
 
     A symlink is followed, and a file that is replaced hands on its permissions. With `durable` the
-    new name is synced; syncing the content is for the caller.
+    new name is synced; syncing the content is for the caller. `tag` fixes the temporary name.
     """
     refuse_existing(path, force)
     folder, name = os.path.split(os.path.realpath(path))
-    temporary = f".dnacomp-{os.urandom(6).hex()}.tmp"
+    temporary = f".dnacomp-{tag or os.urandom(8).hex()}.tmp"
     with contextlib.ExitStack() as stack:
         with explained(path):
             parent = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
             stack.callback(os.close, parent)
+            if tag:
+                _remove(temporary, parent)
             stack.callback(_remove, temporary, parent)
             descriptor, unnamed = _create(temporary, parent)
             stack.callback(os.close, descriptor)
@@ -97,8 +123,22 @@ def new_file(path: str, force: bool, durable: bool = True) -> Iterator[int]:
             if unnamed:
                 os.link(f"/proc/self/fd/{descriptor}", temporary, dst_dir_fd=parent, follow_symlinks=True)
             os.replace(temporary, name, src_dir_fd=parent, dst_dir_fd=parent)
-            if durable:
-                _sync_folder(parent)
+        if durable:
+            _sync_folder(parent, path)
+
+
+@contextlib.contextmanager
+def new_stream(path: str, force: bool, durable: bool = False) -> Iterator[IO[bytes]]:
+    """As `new_file`, for writing from start to end. With `durable` the content is synced too."""
+    with (
+        new_file(path, force, durable) as descriptor,
+        explained(path),
+        open(descriptor, "wb", closefd=False) as file,
+    ):
+        yield file
+        if durable:
+            file.flush()
+            os.fsync(descriptor)
 
 
 @contextlib.contextmanager
@@ -121,21 +161,29 @@ def _create(temporary: str, parent: int) -> tuple[int, bool]:
 
 
 def _inherit(descriptor: int, path: str) -> None:
-    with contextlib.suppress(FileNotFoundError):
-        old = os.stat(path)
-        for owner in (old.st_uid, -1):  # only root may give a file away, but others may keep its group
-            with contextlib.suppress(PermissionError):
-                os.fchown(descriptor, owner, old.st_gid)
-                break
+    """Owner, mode and access list, as far as the user's rights and the file system allow."""
+    if not os.path.exists(path):
+        return
+    old = os.stat(path)
+    for owner in (old.st_uid, -1):  # only root may give a file away, but others may keep its group
+        with contextlib.suppress(OSError):
+            os.fchown(descriptor, owner, old.st_gid)
+            break
+    if os.fstat(descriptor).st_mode != old.st_mode:  # where all files have one mode, a change is refused
         os.fchmod(descriptor, stat.S_IMODE(old.st_mode))
+    if hasattr(os, "getxattr"):
+        with contextlib.suppress(OSError):
+            os.setxattr(descriptor, ACCESS_LIST, os.getxattr(path, ACCESS_LIST))
 
 
-def _sync_folder(parent: int) -> None:
+def _sync_folder(parent: int, path: str) -> None:
     try:
         os.fsync(parent)
     except OSError as error:
         if error.errno != errno.EINVAL:  # some file systems cannot sync a folder
-            raise
+            raise OutputError(
+                f"{printable(path)}: is written, but a power cut could undo that: {error.strerror}"
+            ) from None
 
 
 def _remove(name: str, parent: int) -> None:

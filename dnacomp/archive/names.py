@@ -34,7 +34,8 @@ def suggestions(wanted: str, known: Iterable[str]) -> str:
     if len(names) > CLOSE_NAMES:
         names.sort(key=lambda name: -sum(map(name.lower().__contains__, triples)))
     by_lower = {name.lower()[:100]: name for name in names[:CLOSE_NAMES]}
-    close = [by_lower[name] for name in difflib.get_close_matches(lower, by_lower, 3, 0.5)]
+    versioned = [name for name in by_lower if name.rpartition(".")[0] == lower != ""]  # accessions
+    close = [by_lower[name] for name in versioned[:3] or difflib.get_close_matches(lower, by_lower, 3, 0.5)]
     return f"; did you mean {' or '.join(map(printable, close))}?" if close else ""
 
 

@@ -54,9 +54,8 @@ class Record:
 
     def __len__(self) -> int:
         snapshot = self._archive._snapshot
-        return int(
-            snapshot.catalogue.lengths(snapshot.catalogue.item(PIECES, snapshot.rows[self._number])).sum()
-        )
+        pieces = snapshot.catalogue.item(PIECES, snapshot.rows[self._number])
+        return int(snapshot.catalogue.lengths(pieces).sum())
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.sequence)
@@ -94,17 +93,17 @@ class Archive:
         return self._snapshot.root.generation
 
     @lazy
-    def samples(self) -> tuple[str, ...]:
-        return tuple(sample.name for sample in self._snapshot.samples)
+    def samples(self) -> list[str]:
+        return [sample.name for sample in self._snapshot.samples]
 
     @lazy
-    def references(self) -> tuple[str, ...]:
+    def references(self) -> list[str]:
         """The name of every record, in order, repeats included."""
-        return tuple(self._snapshot.index.names)
+        return list(self._snapshot.index.names)
 
     @lazy
-    def lengths(self) -> tuple[int, ...]:
-        return tuple(self._snapshot.catalogue.record_lengths(self._snapshot.rows).tolist())
+    def lengths(self) -> list[int]:
+        return self._snapshot.catalogue.record_lengths(self._snapshot.rows).tolist()
 
     def get_reference_length(self, reference: str, *, sample: str | None = None) -> int:
         return len(Record(self, self._snapshot.index.find(reference, sample)))

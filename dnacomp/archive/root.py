@@ -130,10 +130,12 @@ def read_generation(container: Container, offset: int) -> Generation:
 
 def history(container: Container) -> Iterator[Generation]:
     """The generations, newest first."""
-    number, offset, _ = container.commit
+    number, offset, end = container.commit
     while True:
         generation = read_generation(container, offset)
         previous = generation.root.previous
+        if offset == container.commit.root and (generation.end != end or number < 1):
+            raise container.damaged(offset, "the root and the commit slot disagree")
         if generation.root.generation != number or previous >= offset or (previous == 0) != (number == 1):
             raise container.damaged(offset, "the generations are not in order")
         yield generation
@@ -183,6 +185,8 @@ def read_samples(container: Container, root: Root) -> list[Sample]:
     records = sum(sample.records for sample in samples)
     if (len(samples), records, sum(sample.bases for sample in samples)) != root.totals or records > rows:
         raise container.damaged(container.commit.root, "the samples do not add up to the root's totals")
+    if min(len({each.name for each in samples}), len({each.path for each in samples})) < len(samples):
+        raise container.damaged(container.commit.root, "two samples have the same name or path")
     return samples
 
 
@@ -209,25 +213,16 @@ def _unpack(data: bytes) -> Any:
 
 
 def _check_tables(root: Root, end: int) -> None:
-    """Tables lie in order, so the file's size bounds how many rows a root can claim."""
-    for sizes, places, limit in (
-        (
-            [table.rows for table in root.record_tables],
-            [table.names for table in root.record_tables],
-            MAX_TABLE_ROWS,
-        ),
-        (
-            [table.pieces for table in root.piece_tables],
-            [t.place for t in root.piece_tables],
-            MAX_SEGMENT_PIECES,
-        ),
-    ):
-        offsets = [place.offset for place in places] + [end]
-        if any(not 0 < size <= limit for size in sizes) or any(
-            a + FRAME.size > b for a, b in pairwise(offsets)
-        ):
-            raise DamagedError("the root's tables overlap or are past their limits")
-    if len(set(root.sample_tables)) < len(root.sample_tables):
+    """Tables lie in order, so the file's size bounds how many rows and pieces a root can claim."""
+    if not all(0 < table.rows <= MAX_TABLE_ROWS for table in root.record_tables):
+        raise DamagedError(f"a table of records is empty or past the limit of {MAX_TABLE_ROWS} rows")
+    if not all(0 < table.pieces <= MAX_SEGMENT_PIECES for table in root.piece_tables):
+        raise DamagedError(f"a table of segments is empty or past the limit of {MAX_SEGMENT_PIECES} pieces")
+    columns = [place.offset for _, *places in root.record_tables for place in places]
+    for offsets in (columns, [table.place.offset for table in root.piece_tables], root.model_blocks):
+        if any(one + FRAME.size > following for one, following in pairwise([*offsets, end])):
+            raise DamagedError("the root lists blocks that overlap or are out of order")
+    if len({place.offset for place in root.sample_tables}) < len(root.sample_tables):
         raise DamagedError("the root lists a table of samples twice")
 
 

@@ -11,6 +11,7 @@ import click
 
 import dnacomp
 from dnacomp.cli import reading, writing
+from dnacomp.cli.console import say
 from dnacomp.errors import DnacompError, OptionError, printable
 
 FAILURE, USAGE = 1, 2
@@ -57,9 +58,10 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> NoReturn:
-    os.environ.setdefault(
-        "OPENBLAS_NUM_THREADS", "1"
-    )  # its threads take time to start, and nothing uses them
+    for name in ("stdin", "stdout", "stderr"):  # else the archive would get a closed one's descriptor
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "r+"))  # noqa: SIM115
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # they take time to start, and nothing uses them
     gc.set_threshold(200_000)  # importing numba makes that many objects, and no garbage
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     status = run(sys.argv[1:])
@@ -72,5 +74,5 @@ def main() -> NoReturn:
 
 
 def _fail(message: str, status: int) -> int:
-    print(f"dnacomp: error: {message}", file=sys.stderr)
+    say(f"error: {message}")
     return status

@@ -1,10 +1,13 @@
 """Messages and progress bars on standard error, and text on standard output."""
 
+import codecs
 import contextlib
+import io
 import logging
+import re
 import sys
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import IO, Any, cast
 
 from dnacomp.errors import printable
 from dnacomp.progress import listener
@@ -12,10 +15,33 @@ from dnacomp.progress import listener
 log = logging.getLogger("dnacomp")
 
 
+def say(message: str) -> None:
+    with contextlib.suppress(OSError):  # that nobody listens must not stop the work, nor change its status
+        print(f"dnacomp: {message}", file=sys.stderr, flush=True)
+
+
+class _Terminal(io.RawIOBase):
+    """Standard output, with all spelled out that could act on a terminal."""
+
+    name = "standard output"
+
+    def __init__(self) -> None:
+        self._decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
+
+    def write(self, data: Any) -> int:
+        text = self._decoder.decode(bytes(data))
+        sys.stdout.buffer.write(re.sub(r"[^\t\r\n]+", lambda part: printable(part[0]), text).encode())
+        return len(data)
+
+
+def data_output() -> IO[bytes]:
+    """Where FASTA goes. A pipe or a file gets the exact bytes."""
+    return cast(IO[bytes], _Terminal()) if sys.stdout.isatty() else sys.stdout.buffer
+
+
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        kind = "warning: " * (record.levelno >= logging.WARNING)
-        print(f"dnacomp: {kind}{record.getMessage()}", file=sys.stderr, flush=True)
+        say("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
 
 
 class _Bars:

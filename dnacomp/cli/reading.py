@@ -12,11 +12,11 @@ import click
 
 import dnacomp
 from dnacomp.archive.container import Container
-from dnacomp.archive.files import explained, new_file
+from dnacomp.archive.files import explained, new_stream, refuse_same
 from dnacomp.archive.snapshot import Snapshot
 from dnacomp.cli import options
-from dnacomp.cli.console import log, print_rows, size_text
-from dnacomp.errors import DamagedError, OptionError, OutputError, printable
+from dnacomp.cli.console import data_output, log, print_rows, size_text
+from dnacomp.errors import DamagedError, OptionError, printable
 
 BAR_WIDTH = 40
 
@@ -45,7 +45,9 @@ def extract(archive: str, output: str | None, samples: tuple[str, ...], **argume
     Example:
       dnacomp extract repo.dnac -o genomes/
     """
-    target = sys.stdout.buffer if output in (None, "-") else output
+    if output in (None, "-") and arguments["compress"] and sys.stdout.isatty():
+        raise OptionError("compressed data would go to the terminal: redirect it, or pass -o")
+    target = data_output() if output in (None, "-") else output
     damage = dnacomp.extract(archive, target, samples=samples or None, **arguments)
     for name, sample in damage.records:
         log.warning("lost: %s in sample %s", printable(name), printable(sample))
@@ -90,8 +92,8 @@ def get(
     if not regions and region_file is None:
         raise OptionError("give a region, or a file of them with -r")
     listed = [] if region_file is None else [line for _, line in read_lines(region_file)]
-    if output and os.path.exists(output) and os.path.exists(archive) and os.path.samefile(output, archive):
-        raise OutputError(f"{printable(output)}: is the archive itself")
+    if output:
+        refuse_same(output, archive)
     with _opened(archive, at, reference) as snapshot, _output(output, force) as out:
         write_regions(snapshot, [*listed, *regions], width, reverse_complement, out)
 
@@ -161,7 +163,8 @@ def verify(archive: str, **arguments: Any) -> None:
       dnacomp verify repo.dnac
     """
     damage = dnacomp.verify(archive, **arguments)
-    print_rows(damage.records)
+    with contextlib.suppress(BrokenPipeError):  # which would end the command with status 0
+        print_rows(damage.records)
     _fail_if_damaged(archive, damage)
     log.info("%s: ok", printable(archive))
 
@@ -226,14 +229,13 @@ def _opened(archive: str, at: int | None, reference: str | None = None) -> Itera
 @contextlib.contextmanager
 def _output(path: str | None, force: bool) -> Iterator[IO[bytes]]:
     if path is None or path == "-":
-        yield sys.stdout.buffer
-        return
-    with (
-        new_file(path, force, durable=False) as descriptor,
-        explained(path),
-        open(descriptor, "wb", closefd=False) as file,
-    ):
-        yield file
+        yield data_output()
+    elif os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device, with nothing to lose
+        with explained(path), open(path, "wb") as file:
+            yield file
+    else:
+        with new_stream(path, force) as file:
+            yield file
 
 
 def _fail_if_damaged(archive: str, damage: dnacomp.Damage) -> None:

@@ -22,19 +22,14 @@ def write_regions(snapshot: Snapshot, texts: list[str], width: int, reverse: boo
         stop = min(asked, length)
         if length < asked < END or start >= max(length, 1):
             log.warning("%s: cut at the record's end, since it has %d residues", printable(text), length)
-        title = printable(text) if out.isatty() else text
-        out.write(b">" + title.encode("utf-8", "surrogateescape") + b"/rc" * reverse + b"\n")
+        out.write(b">" + text.encode("utf-8", "surrogateescape") + b"/rc" * reverse + b"\n")
         for done in range(0, stop - start, step):
-            if reverse:
-                chunk = residues.read(pieces, max(stop - done - step, start), stop - done).translate(
-                    COMPLEMENT
-                )[::-1]
-            else:
-                chunk = residues.read(pieces, start + done, min(start + done + step, stop))
-            out.write(
-                b"".join([chunk[i : i + width] + b"\n" for i in range(0, len(chunk), width)])
-                if width
-                else chunk
-            )
+            left = max(stop - done - step, start) if reverse else start + done
+            chunk = residues.read(pieces, left, left + min(step, stop - start - done))
+            out.write(_wrapped(chunk.translate(COMPLEMENT)[::-1] if reverse else chunk, width))
         if not width and start < stop:
             out.write(b"\n")
+
+
+def _wrapped(text: bytes, width: int) -> bytes:
+    return b"".join([text[i : i + width] + b"\n" for i in range(0, len(text), width)]) if width else text

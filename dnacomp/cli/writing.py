@@ -60,7 +60,7 @@ def build(**arguments: Any) -> None:
 @click.option(
     "--update", multiple=True, metavar="FILE", help="Replace records of the same name; append the others."
 )
-@click.option("--sample", metavar="S", help="Where --update looks first, and appends.")
+@click.option("--sample", metavar="S", help="Where --update and --remove look first, and new records go.")
 @click.option("--remove", multiple=True, metavar="NAME", help="Remove a record.")
 @click.option("--remove-sample", "remove_samples", multiple=True, metavar="S", help="Remove a sample.")
 @options.message("patch")

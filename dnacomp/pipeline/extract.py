@@ -1,7 +1,6 @@
 """Write samples out: to a stream, to one file, or to a folder of files."""
 
 import codecs
-import contextlib
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -9,8 +8,7 @@ from typing import IO
 
 import numpy as np
 
-from dnacomp.archive.catalogue import rows_of
-from dnacomp.archive.files import explained, new_file, refuse_existing
+from dnacomp.archive.files import explained, new_stream, refuse_existing
 from dnacomp.archive.names import find_sample
 from dnacomp.archive.root import Sample
 from dnacomp.archive.snapshot import Snapshot
@@ -55,21 +53,18 @@ def extract(
 ) -> None:
     """`output` is a folder or a stream. Records marked `lost` are left out."""
     every = snapshot.samples
-    numbers = (
-        range(len(every)) if names is None else [find_sample(every, name, snapshot.label) for name in names]
-    )
-    samples = [every[number] for number in dict.fromkeys(numbers)]
+    asked = range(len(every)) if names is None else (find_sample(every, n, snapshot.label) for n in names)
+    numbers = list(dict.fromkeys(asked))
+    samples = [every[number] for number in numbers]
     starts = offsets_of([sample.records for sample in every])
-    rows = [rows_of([every[number]]) for number in dict.fromkeys(numbers)]
-    if lost is not None:
-        rows = [
-            own[~lost[starts[n] : starts[n + 1]]] for own, n in zip(rows, dict.fromkeys(numbers), strict=True)
-        ]
+    spans = [slice(starts[number], starts[number + 1]) for number in numbers]
+    rows = [snapshot.rows[span] if lost is None else snapshot.rows[span][~lost[span]] for span in spans]
     _ = snapshot.residues  # refuses a wrong reference before any output
     paths = [_target(output, sample, style, force) for sample in samples] if isinstance(output, str) else []
 
     def edit(records: Records, sample: int, lengths: I64) -> Records:
-        return _restyled(records, samples[sample], lengths, style)
+        with snapshot.container.blame(snapshot.generation.offset):
+            return _restyled(records, samples[sample], lengths, style)
 
     chunks = decode_samples(
         snapshot, rows, executor, edit if style.width is not None or style.prefix else None
@@ -86,7 +81,9 @@ def extract(
         with explained(output):
             os.makedirs(output, exist_ok=True)
         for number, (sample, path) in enumerate(zip(samples, paths, strict=True)):
-            with _file(path, force) as file, compressing(file, style.compression) as write:
+            with explained(path):
+                os.makedirs(os.path.dirname(path), exist_ok=True)
+            with new_stream(path, force) as file, compressing(file, style.compression) as write:
                 _write_sample(sample, own_chunks(number), style, write)
     else:
         with explained(str(getattr(output, "name", "the output")).replace("<stdout>", "standard output")):
@@ -107,17 +104,6 @@ def _target(folder: str, sample: Sample, style: Style, force: bool) -> str:
         )
     refuse_existing(path, force)
     return path
-
-
-@contextlib.contextmanager
-def _file(path: str, force: bool) -> Iterator[IO[bytes]]:
-    with explained(path):
-        os.makedirs(os.path.dirname(path), exist_ok=True)
-        with (
-            new_file(path, force, durable=False) as descriptor,
-            open(descriptor, "wb", closefd=False) as file,
-        ):
-            yield file
 
 
 def _write_sample(sample: Sample, chunks: Iterator[U8], style: Style, write: Write) -> None:

@@ -1,7 +1,7 @@
 """Add, replace and remove records and samples, as one generation."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -11,7 +11,8 @@ from dnacomp.archive.columns import LAYOUTS, Columns, as_strings
 from dnacomp.archive.names import find_sample
 from dnacomp.archive.root import Changes, Sample
 from dnacomp.arrays import I64, offsets_of
-from dnacomp.errors import ArchiveError, InputError, OptionError, printable
+from dnacomp.cache import lazy
+from dnacomp.errors import ArchiveError, InputError, OptionError, RecordError, printable
 from dnacomp.fasta.inputs import InputFile
 from dnacomp.fasta.layout import Layout
 from dnacomp.pipeline.scan import Scan, scan_files
@@ -28,7 +29,11 @@ class Edits:
     update: list[InputFile]
     remove: Sequence[str]
     remove_samples: Sequence[str]
-    sample: str | None  # where updates look first, and where their new records go
+    sample: str | None  # where names are looked for first, and where new records go
+
+
+def patch(draft: Draft, edits: Edits, message: str) -> Update:
+    return _Patch(draft, edits).run(message)
 
 
 class _Patch:
@@ -39,21 +44,19 @@ class _Patch:
         self.starts = offsets_of([sample.records for sample in base.samples])
         dropped = {find_sample(base.samples, name, base.label) for name in edits.remove_samples}
         self.kept_samples = [number for number in range(len(base.samples)) if number not in dropped]
-        self.alive = np.repeat(np.isin(np.arange(len(base.samples)), self.kept_samples), np.diff(self.starts))
-        if edits.remove:
-            self.alive[base.index.find_many(list(edits.remove))] = False
         self.target = None if edits.sample is None else find_sample(base.samples, edits.sample, base.label)
         if self.target in dropped:
-            raise OptionError(
-                f"{base.label}: sample {printable(edits.sample or '')} is both updated and removed"
-            )
-        self._parallel: dict[int, bool] = {}
+            name = printable(edits.sample or "")
+            raise OptionError(f"{base.label}: sample {name} is both updated and removed")
+        self.alive = np.repeat(np.isin(np.arange(len(base.samples)), self.kept_samples), np.diff(self.starts))
+        self.alive[[self._to_remove(name) for name in edits.remove]] = False
 
     def run(self, message: str) -> Update:
         draft, base = self.draft, self.base
         updates = scan_files(self.edits.update, draft.executor)
         replaced = self._replaced(updates)
-        replacing = np.flatnonzero(replaced >= 0)
+        replacing, appending = np.flatnonzero(replaced >= 0), np.flatnonzero(replaced < 0)
+        updates.layouts = self._fitted(updates, replaced)
         additions = scan_files(self.edits.add, draft.executor)
         new_samples = self._checked(additions.samples())
         scan = updates.followed_by(additions)
@@ -66,20 +69,32 @@ class _Patch:
         rows = base.rows.copy()
         rows[replaced[replacing]] = scanned[replacing]
 
-        appended = scanned[np.flatnonzero(replaced < 0)]
-        samples = []
+        samples, copy = [], None
         for number in self.kept_samples:
-            span = slice(*self.starts[number : number + 2])
-            own = rows[span][self.alive[span]]
-            samples.append((base.samples[number], np.append(own, appended) if number == self.target else own))
-        copies = self._mend_joints(samples, scan, np.flatnonzero(reuse.rows < 0))
+            start, stop = self.starts[number : number + 2]
+            records = start + np.flatnonzero(self.alive[start:stop])
+            sample, own = base.samples[number], rows[records]
+            if number == self.target and len(appending):
+                if not len(own):
+                    sample = _with_closed_preamble(sample)
+                elif own[-1] < draft.next_row and (copy := self._closed_copy(records[-1])):
+                    own[-1] = draft.next_row + np.count_nonzero(reuse.rows < 0)
+                own = np.append(own, scanned[appending])
+            samples.append((sample, own))
         spans = pairwise(additions.sample_starts + updates.names.size)
-        samples += [
-            (sample, scanned[start:stop]) for sample, (start, stop) in zip(new_samples, spans, strict=True)
-        ]
+        samples += [(sample, scanned[slice(*span)]) for sample, span in zip(new_samples, spans, strict=True)]
         changed = int((reuse.rows[replacing] < 0).sum())
         changes = Changes(scan.names.size - len(replacing), changed, 0, int((~self.alive).sum()))
-        return draft.finish(scan, reuse, samples, changes, message, copies)
+        return draft.finish(scan, reuse, samples, changes, message, copy)
+
+    def _to_remove(self, name: str) -> int:
+        index = self.base.index
+        if self.target is None:
+            return index.find(name)
+        namesakes = index.named(name)
+        if index.matches(name, self.target) or (namesakes and not self._in_reach(namesakes)):
+            return index.find(name, self.edits.sample)
+        return index.find(name)
 
     def _replaced(self, updates: Scan) -> I64:
         """For each record of the updates, the record that it replaces, or -1."""
@@ -95,33 +110,34 @@ class _Patch:
         if (replaced < 0).any() and self.target is None:
             if len(self.kept_samples) != 1:
                 new = printable(names[int(np.argmin(replaced))])
-                raise OptionError(
-                    f"{self.base.label}: {new} is a new record: say with --sample where it goes"
-                )
+                advice = "say with --sample where it goes" if self.kept_samples else "use --add"
+                raise OptionError(f"{self.base.label}: {new} is a new record: {advice}")
             self.target = self.kept_samples[0]
         return replaced
 
     def _namesake(self, name: str) -> int:
         index = self.base.index
-        records = [record for record in index.named(name) if self.alive[record]]
-        if self.target is not None:
-            inside = [record for record in records if index.sample_of(record) == self.target]
-            records = inside or [
-                record for record in records if not self._is_parallel(index.sample_of(record))
-            ]
+        records = self._in_reach([record for record in index.named(name) if self.alive[record]])
         if len(records) > 1:
             choices = index.ambiguous(name, records)
-            raise type(choices)(f"{choices}. To update one, pass --sample, or --remove the others")
+            raise RecordError(f"{choices}. To update one, pass --sample, or --remove the others")
         return records[0] if records else -1
 
-    def _is_parallel(self, sample: int) -> bool:
-        """Samples that share a name are like two genomes: an update of one must not touch the other."""
-        if not self._parallel and self.target is not None:
-            names = [set(self.base.index.names[start:stop]) for start, stop in pairwise(self.starts)]
-            self._parallel = {
-                number: not own.isdisjoint(names[self.target]) for number, own in enumerate(names)
-            }
-        return self._parallel[sample]
+    def _in_reach(self, records: list[int]) -> list[int]:
+        """Those of these namesakes that a bare name can mean, given the target sample."""
+        if self.target is None:
+            return records
+        homes = {record: self.base.index.sample_of(record) for record in records}
+        inside = [record for record in records if homes[record] == self.target]
+        return inside or [record for record in records if not self._is_parallel[homes[record]]]
+
+    @lazy
+    def _is_parallel(self) -> list[bool]:
+        """Samples that share a name are like two genomes: a patch of one must not touch the other."""
+        assert self.target is not None
+        names = self.base.index.names
+        own = set(names[slice(*self.starts[self.target : self.target + 2])])
+        return [not own.isdisjoint(names[start:stop]) for start, stop in pairwise(self.starts)]
 
     def _checked(self, new_samples: list[Sample]) -> list[Sample]:
         kept = [self.base.samples[number] for number in self.kept_samples]
@@ -134,37 +150,45 @@ class _Patch:
                 )
         return new_samples
 
-    def _mend_joints(self, samples: list[tuple[Sample, I64]], scan: Scan, fresh: I64) -> Columns:
-        """Keep records apart that are newly neighbours: one ends its line, and the next has a header.
+    def _fitted(self, updates: Scan, replaced: I64) -> Ragged:
+        """The updates' layouts, with the header or the line end that a record's new place calls for.
 
-        Edits `samples` and the scan's layouts. An old row that needs mending is returned as a copy.
+        Only a file's first record can lack the one, and only its last the other.
         """
-        catalogue, next_row = self.base.catalogue, self.draft.next_row
-        copied, copied_layouts, mended, mended_layouts = [], [], [], []
-        for i, (sample, rows) in enumerate(samples):
-            is_new = rows >= next_row
-            if not is_new.any():
-                continue
-            for at in np.flatnonzero(is_new | np.append(is_new[1:], False)).tolist():
-                record = fresh[rows[at] - next_row] if is_new[at] else -1
-                data = (
-                    scan.layouts.item(record) if is_new[at] else catalogue.item(LAYOUTS, rows[at])
-                ).tobytes()
-                layout = Layout.from_bytes(data)
-                layout = layout.closed() if at + 1 < len(rows) else layout
-                layout = layout.headed() if at or sample.preamble.strip() else layout
-                if layout.to_bytes() != data and is_new[at]:
-                    mended.append(record)
-                    mended_layouts.append(layout.to_bytes())
-                elif layout.to_bytes() != data:
-                    copied.append(rows[at])
-                    copied_layouts.append(layout.to_bytes())
-                    rows[at] = next_row + len(fresh) + len(copied) - 1
-            if is_new[0] and re.search(rb"[!-~][^\r\n]*\Z", sample.preamble):
-                samples[i] = sample._replace(preamble=sample.preamble + b"\n"), rows
-        scan.layouts = scan.layouts.replaced(np.array(mended, np.int64), Ragged.of(mended_layouts))
-        return catalogue.take_all(np.array(copied, np.int64))._replace(layouts=Ragged.of(copied_layouts))
+        filled = np.diff(updates.sample_starts) > 0
+        firsts, lasts = updates.sample_starts[:-1][filled], updates.sample_starts[1:][filled] - 1
+        appending = np.flatnonzero(replaced < 0)
+        ending = np.isin(replaced[lasts], self._last_records(len(appending) > 0))
+        layouts = _edited(updates.layouts, lasts[~ending & ~np.isin(lasts, appending[-1:])], Layout.closed)
+        needy = [first for first in firsts if replaced[first] < 0 or self._layout(replaced[first]).mark]
+        return _edited(layouts, np.array(needy, np.int64), Layout.headed)
+
+    def _layout(self, record: int) -> Layout:
+        base = self.base
+        with base.container.blame(base.generation.offset):
+            return Layout.from_bytes(base.catalogue.item(LAYOUTS, base.rows[record]).tobytes())
+
+    def _last_records(self, appending: bool) -> I64:
+        """The old records that will end their samples."""
+        records = np.flatnonzero(self.alive)
+        homes = np.searchsorted(self.starts, records, "right") - 1
+        last = np.diff(homes, append=-1) != 0
+        return records[last & (homes != self.target) if appending else last]
+
+    def _closed_copy(self, record: int) -> Columns | None:
+        """A copy of an old record that ends its line, if the record itself does not."""
+        layout = self._layout(record)
+        if layout.closed() == layout:
+            return None
+        columns = self.base.catalogue.take_all(self.base.rows[record : record + 1])
+        return columns._replace(layouts=Ragged.of([layout.closed().to_bytes()]))
 
 
-def patch(draft: Draft, edits: Edits, message: str) -> Update:
-    return _Patch(draft, edits).run(message)
+def _with_closed_preamble(sample: Sample) -> Sample:
+    inside_line = re.search(rb"[!-~]", re.split(rb"[\r\n]", sample.preamble)[-1])
+    return sample._replace(preamble=sample.preamble + b"\n") if inside_line else sample
+
+
+def _edited(layouts: Ragged, places: I64, edit: Callable[[Layout], Layout]) -> Ragged:
+    edited = [edit(Layout.from_bytes(layout)).to_bytes() for layout in layouts.take(places).to_list()]
+    return layouts.replaced(places, Ragged.of(edited))

@@ -10,7 +10,7 @@ import xxhash
 
 from dnacomp.archive.catalogue import rows_of
 from dnacomp.archive.container import Appender, Container
-from dnacomp.archive.files import locked, new_file
+from dnacomp.archive.files import locked, successor
 from dnacomp.archive.reference import load_reference
 from dnacomp.archive.root import options_of
 from dnacomp.archive.snapshot import Snapshot
@@ -52,7 +52,7 @@ def rebuild(
             new_reference = old.reference or load_reference(reference)
         job = old.generation.identity, options, new_reference and new_reference.digest
         half = options.memory // 2  # the old archive is read while the new one is built
-        with new_file(path, force=True) as descriptor:
+        with successor(path, container.descriptor) as descriptor:
             appender = Appender(descriptor, old.label)
             expected = _Digests(len(old.samples))
             with running.executor(half, job) as executor:

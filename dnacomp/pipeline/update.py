@@ -153,7 +153,7 @@ def drafting(
 ) -> Iterator[Draft]:
     with contextlib.closing(Container.open(path)) if dry_run else locked(path, wait) as container:
         options = options_of(Snapshot(container).root, container.label)
-        options = replace(options, memory=memory or options.memory)
+        options = replace(options, memory=options.memory if memory is None else memory)
         base = Snapshot(container, None, reference, options.memory // 4)
         if files or reference is not None:
             _ = base.reference  # a wrong one is refused before any work

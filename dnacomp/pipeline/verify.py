@@ -2,15 +2,14 @@
 
 import logging
 from collections.abc import Callable
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from dnacomp.archive.columns import KINDS, LAYOUTS, NAMES, PIECES, as_strings
-from dnacomp.archive.root import history, read_samples
+from dnacomp.archive.root import history, options_of, read_samples
 from dnacomp.archive.snapshot import Snapshot
-from dnacomp.arrays import I64, Bools, distinct, offsets_of, sums_of
+from dnacomp.arrays import I64, Bools, distinct, groups, offsets_of, sums_of
 from dnacomp.errors import ArchiveError
 from dnacomp.fasta.render import check_layouts
 from dnacomp.pipeline.executor import Executor
@@ -41,16 +40,17 @@ def survey(snapshot: Snapshot, executor: Executor) -> tuple[Damage, Bools]:
     bad_pieces = bad_tables[np.searchsorted(catalogue.piece_starts, pieces.data, "right") - 1]
     firsts = catalogue.segment_firsts(pieces.data[~bad_pieces])
     segments = distinct(firsts)
-    residues = snapshot.residues
-    bad_segments = failures("decode", residues.decode, list(zip(segments.tolist())))
+    options_of(snapshot.root, snapshot.label)  # an unknown method is no damage, nor is a wrong reference
+    _ = snapshot.reference
+    bad_segments = failures("decode", _decode, [(snapshot, first) for first in segments.tolist()])
     bad_pieces[~bad_pieces] = bad_segments[np.searchsorted(segments, firsts)]
     lost[~lost] = sums_of(bad_pieces, pieces.offsets) > 0
 
-    readable = [np.flatnonzero(~lost & (table_of == table)) for table in tables]
-    for records, bad in zip(
-        readable, failures("layout", _check_rows, [(snapshot, rows[r]) for r in readable]), strict=True
-    ):
-        lost[records] |= bad
+    sound = np.flatnonzero(~lost)
+    readable = [sound[members] for _, members in groups(table_of[sound])]
+    bad_layouts = failures("layout", _check_rows, [(snapshot, rows[records]) for records in readable])
+    for records, bad in zip(readable, bad_layouts, strict=True):
+        lost[records] = bad
     failures("blocks", container.check_blocks, [()])
     failures("history", _check_history, [(snapshot,)])
     named = _named(snapshot, lost, bad_columns[table_of, NAMES])
@@ -65,6 +65,10 @@ def _attempt(check: Callable[..., Any], *args: Any) -> str | None:
     return None
 
 
+def _decode(snapshot: Snapshot, first: int) -> None:
+    snapshot.residues.decode(first)
+
+
 def _check_rows(snapshot: Snapshot, rows: I64) -> None:
     catalogue = snapshot.catalogue
     with snapshot.container.blame(snapshot.generation.offset):
@@ -77,16 +81,11 @@ def _check_history(snapshot: Snapshot) -> None:
 
 
 def _named(snapshot: Snapshot, lost: Bools, nameless: Bools) -> tuple[tuple[str, str], ...]:
-    named = []
-    for sample, (start, stop) in zip(
-        snapshot.samples, pairwise(offsets_of([s.records for s in snapshot.samples])), strict=True
-    ):
-        records = start + np.flatnonzero(lost[start:stop])
-        if len(records):
-            names = iter(
-                as_strings(snapshot.catalogue.take(NAMES, snapshot.rows[records[~nameless[records]]]))
-            )
-            named += [
-                (f"#{r - start + 1}" if nameless[r] else next(names), sample.name) for r in records.tolist()
-            ]
-    return tuple(named)
+    records = np.flatnonzero(lost)
+    starts = offsets_of([sample.records for sample in snapshot.samples])
+    homes = np.searchsorted(starts, records, "right") - 1
+    names = iter(as_strings(snapshot.catalogue.take(NAMES, snapshot.rows[records[~nameless[records]]])))
+    return tuple(
+        (f"#{record - starts[home] + 1}" if nameless[record] else next(names), snapshot.samples[home].name)
+        for record, home in zip(records.tolist(), homes.tolist(), strict=True)
+    )
