@@ -11,7 +11,7 @@ import threading
 import pytest
 
 import dnacomp
-from tests.archives import COMMAND, ENVIRONMENT, build, contents, extracted, fasta, read, tree, write
+from tests.archives import COMMAND, ENVIRONMENT, build, contents, extracted, fasta, tree, write
 from tests.fasta.packing import PACKERS, bgzip, tar
 from tests.sequences import random_dna
 
@@ -131,11 +131,14 @@ def test_tars_that_were_joined_are_all_read():
 
 
 def test_twenty_thousand_files_need_few_descriptors():
-    files = {f"{i:05}.fa": b">r%d\n%s\n" % (i, b"ACGTTGCA"[i % 8 :]) for i in range(20_000)}
+    """They are hard links to a hundred files, which a file system makes far sooner than new ones."""
+    texts = [fasta({f"r{i}": random_dna(30, i)}) for i in range(100)]
+    sources = [write(f"{i}.fa", text if i % 40 else gzip.compress(text)) for i, text in enumerate(texts)]
     os.mkdir("in")
-    for i, (name, data) in enumerate(files.items()):
-        with open(f"in/{name}", "wb") as file:
-            file.write(data if i % 40 else gzip.compress(data))
-    script = 'ulimit -n 256 && "$@" build in -o repo.dnac && "$@" extract repo.dnac -o out'
+    for i in range(20_000):
+        os.link(sources[i % 100], f"in/{i:05}.fa")
+    some = " ".join(f"--sample {i:05}" for i in range(300))
+    script = f'ulimit -n 256 && "$@" build in -o repo.dnac && "$@" extract repo.dnac -o out {some}'
     subprocess.run(["sh", "-c", script, "sh", *COMMAND], env=ENVIRONMENT, check=True)
-    assert {name: read(f"out/{name}") for name in os.listdir("out")} == files
+    assert extracted("repo.dnac") == b"".join(texts) * 200
+    assert tree("out") == {f"{i:05}.fa": texts[i % 100] for i in range(300)}

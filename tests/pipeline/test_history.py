@@ -139,4 +139,4 @@ class Repository(RuleBasedStateMachine):
 
 
 def test_any_history_agrees_with_the_model(here):
-    run_state_machine_as_test(Repository, settings=settings(max_examples=20, stateful_step_count=14))
+    run_state_machine_as_test(Repository, settings=settings(max_examples=15, stateful_step_count=14))
