@@ -1,4 +1,4 @@
-"""What the levels trade. None of this is needed to decode."""
+"""What the levels trade. A segment says all that its decoder needs, so these may change in any release."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,13 @@ from typing import NamedTuple
 class Level(NamedTuple):
     candidates: int  # sources that the parser follows at once
     lookups: int  # seeds looked up where the best source fails
+    lifetime: int  # how long the sites that varied are remembered, from 0 (not at all) to 255
     thinning: int  # L-mers are sampled this many times more sparsely
     segment_work: int  # about the nanoseconds that decoding one segment may take
 
 
 LEVELS = {
-    "fast": Level(candidates=3, lookups=1, thinning=2, segment_work=8_000_000),
-    "default": Level(candidates=10, lookups=4, thinning=1, segment_work=8_000_000),
-    "best": Level(candidates=24, lookups=16, thinning=1, segment_work=100_000_000),
+    "fast": Level(candidates=3, lookups=1, lifetime=0, thinning=2, segment_work=8_000_000),
+    "default": Level(candidates=10, lookups=4, lifetime=2, thinning=1, segment_work=8_000_000),
+    "best": Level(candidates=24, lookups=16, lifetime=255, thinning=1, segment_work=100_000_000),
 }

@@ -9,6 +9,7 @@ from dnacomp.errors import DamagedError
 from dnacomp.methods.base import Encoded, SegmentDecoder
 from dnacomp.methods.mosaic.bases import PAD, new_text
 from dnacomp.methods.mosaic.codons import PAGE, PAGE_BYTES
+from dnacomp.methods.mosaic.copies import new_copying
 from dnacomp.methods.mosaic.dictionary import Dictionary
 from dnacomp.methods.mosaic.levels import Level
 from dnacomp.methods.mosaic.parser import parse
@@ -38,11 +39,16 @@ def encode_bases(pieces: Pieces, hints: I64, dictionary: Index, level: Level) ->
     text = np.concatenate([window[: PAD // 4], cited.ravel(), window[PAD // 4 :]])
     encoder = range_coder.new_encoder(2 * int(starts[-1]) + 64 * len(spans.lengths) + 2 * pieces.size)
     code_tokens(
-        encoder, text, Layout(starts + len(pages) * PAGE, counts, turned), spans, new_memory(pieces.size)
+        encoder,
+        text,
+        Layout(starts + len(pages) * PAGE, counts, turned),
+        spans,
+        new_memory(pieces.size),
+        new_copying(int(counts.sum()), level.lifetime),
     )
     case, rest = encode_side(pieces)
     sections = join_sections([case, rest, range_coder.finish(encoder)])
-    return Encoded(bytes([TOKENS]) + _write_pages(pages) + sections, len(case), len(rest))
+    return Encoded(bytes([TOKENS, level.lifetime]) + _write_pages(pages) + sections, len(case), len(rest))
 
 
 class Decoder(SegmentDecoder):
@@ -61,9 +67,9 @@ class Decoder(SegmentDecoder):
 
     def _decode_bases(self, payload: U8, lengths: I64, first: int) -> Pieces:
         """The first pieces of a segment. Those before `first` are left without their bases."""
-        if payload[:1].tolist() != [TOKENS]:
+        if len(payload) < 2 or payload[0] != TOKENS:
             raise DamagedError("a segment has an unknown coding")
-        pages, rest = _read_pages(payload[1:], self._dictionary.pages)
+        pages, rest = _read_pages(payload[2:], self._dictionary.pages)
         case, exceptions, tokens = split_sections(rest, 3)
         pieces = decode_side(case, exceptions, lengths)
         counts = base_counts(pieces)
@@ -71,7 +77,14 @@ class Decoder(SegmentDecoder):
             window_starts(counts, PAD + len(pages) * PAGE), counts, np.zeros(len(counts), np.int64)
         )
         text = self._dictionary.text(pages, int(layout.starts[-1] - layout.starts[0]))
-        code_tokens(range_coder.new_decoder(tokens), text, layout, NO_SPANS, new_memory(len(counts)))
+        code_tokens(
+            range_coder.new_decoder(tokens),
+            text,
+            layout,
+            NO_SPANS,
+            new_memory(len(counts)),
+            new_copying(int(counts.sum()), int(payload[1])),
+        )
         empty_window(text, layout.starts, pieces, layout.turned, first)
         return pieces
 
