@@ -46,7 +46,7 @@ PACES = 32
 HABIT_BITS = 14
 MAX_MARKS = 1 << 23
 NO_MARK = 1 << 62
-# A mark is position << MARK_BITS | age << 4 | substitutions so far (less 1, at most 3) << 2 | the last change.
+# A mark is position << MARK_BITS | age << 4 | earlier substitutions (at most 3) << 2 | the last change.
 MARK_BITS = 16
 MAX_AGE = (1 << (MARK_BITS - 4)) - 1
 AFTER_LONG_RUN, AFTER_SHORT_RUN, FIRST_RUN = range(3)
@@ -138,7 +138,7 @@ def _copy(text: U8, at: int, diagonal: int, stop: int) -> None:
 
 @inline
 def _code_run(coder: Coder, models: I32, pace: int, after: int, phases: int, most: int, run: int) -> int:
-    """Code how many bases match, fewer than `most`. Codons make the remainder by 3 worth its own model."""
+    """Code how many bases match, fewer than `most`. Codons make the remainder by 3 worth a model."""
     third = run // 3
     size, sizes = bit_length(third), RUN + 32 * (3 * pace + after)
     small = code_symbol(coder, models, sizes, 3, min(size, 7))

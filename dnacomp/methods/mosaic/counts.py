@@ -16,6 +16,7 @@ from dnacomp.jit import inline, kernel
 from dnacomp.machine import prefetch, trailing_zeros
 from dnacomp.methods.base import Collection
 from dnacomp.methods.mosaic.bases import LOW_BITS, first_bases, other_strand, word_at
+from dnacomp.methods.mosaic.relatives import SKETCH_WORDS
 from dnacomp.methods.pieces import HEAD, Pieces, base_count
 from dnacomp.methods.rounds import Handle, Rounds, Task
 
@@ -56,6 +57,7 @@ class Kept(NamedTuple):
     bases: I64  # of each piece
     positions: I32
     partitions: U16
+    sketches: I64  # of each piece
 
 
 class Answers(NamedTuple):
@@ -116,6 +118,7 @@ def sample_group(
         np.zeros(len(chosen), np.int64),
         np.empty(room, np.int32),
         np.empty(room, np.uint16),
+        np.zeros((len(chosen), SKETCH_WORDS), np.int64),
     )
     done = 0
     for shard in shards:
@@ -186,6 +189,8 @@ def _sample(
                     )
                     total += ((key >> 48) & 0xFFFF) < threshold
         kept.starts[piece + 1] = total
+        for key in out.keys[kept.starts[piece] : total]:
+            kept.sketches[piece, (key >> 26) & (SKETCH_WORDS - 1)] ^= 1 << ((key >> 20) & 63)
 
 
 @kernel

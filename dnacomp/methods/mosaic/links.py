@@ -1,5 +1,6 @@
 """From the global counts to what the plan needs: each piece's likeliest relatives, and what is new in it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,17 @@ from dnacomp.arrays import I32, I64, joined, offsets_of
 from dnacomp.coding.mixing import stir
 from dnacomp.jit import helper, kernel
 from dnacomp.limits import MAX_PIECE
+from dnacomp.machine import bit_length
 from dnacomp.methods.base import Collection
 from dnacomp.methods.mosaic.counts import FIRST, Answers, Kept, Sampling, count
+from dnacomp.methods.mosaic.levels import Level
+from dnacomp.methods.mosaic.relatives import VOTE_BITS, Relatives, closest, new_relatives
 from dnacomp.methods.pieces import Pieces
 from dnacomp.methods.rounds import Rounds
 
-LINKS = 3  # kept for each piece: the forest needs few more than the best
-FULL_WEIGHT = 1 << 20
+# A vote's weight, by the bit length of the L-mer's count: the inverse of the count's fourth root.
+LOUDNESS = np.array([math.isqrt(math.isqrt(1 << (40 - bits))) for bits in range(33)])
+SLOT_BITS = 18
 MIN_STRETCH = 400  # bases: a shorter one saves less than its address costs
 # A diverged copy of known sequence can go this far without one sampled L-mer intact. Copying it
 # with substitutions is cheaper than storing it again.
@@ -24,60 +29,78 @@ BRIDGE = 100  # bases: a chance match does not split a stretch
 
 
 class Survey(NamedTuple):
-    links: I64  # rows of piece, partner << 1 | strand, weight
+    links: I64  # rows of piece, partner << 1 | strand, similarity
     stretches: I64  # rows of piece, start, stop, how many of its samples recur later
     novelty: I64  # for each piece, about how many L-mers it is the first to hold, stretches apart
 
 
-def survey(collection: Collection, dictionary: Pieces | None, thinning: int, rounds: Rounds) -> Survey:
+class Findings(NamedTuple):
+    relatives: Relatives
+    stretches: I64
+    novelty: I64
+
+
+def survey(collection: Collection, dictionary: Pieces | None, level: Level, rounds: Rounds) -> Survey:
     bases = int(collection.lengths[collection.wanted & ~collection.plain].sum())
-    sampling = Sampling.for_bases(bases + (int(dictionary.lengths.sum()) if dictionary else 0), thinning)
+    sampling = Sampling.for_bases(
+        bases + (int(dictionary.lengths.sum()) if dictionary else 0), level.thinning
+    )
     counted = count(collection, dictionary, sampling, rounds)
-    total = len(counted)
-    parts = list(rounds.map("link", link_group, ((*counted.pop(0), sampling) for _ in range(total)), total))
-    return Survey(*(joined([part[i] for part in parts]) for i in range(len(Survey._fields))))
+    relatives = new_relatives(len(collection.lengths), level.nominees)
+    stretches, novelty = [], []
+    spans = [slice(group.first_piece, None) for group in counted]
+    tasks = ((*counted.pop(0), sampling, level.nominees) for _ in spans)
+    for found, span in zip(rounds.map("link", link_group, tasks, len(spans)), spans, strict=True):
+        for column, part in zip(relatives, found.relatives, strict=True):
+            column[span][: len(part)] = part
+        stretches.append(found.stretches)
+        novelty.append(found.novelty)
+    return Survey(closest(relatives), joined(stretches), joined(novelty))
 
 
-def link_group(first_piece: int, kept: Kept, parts: list[Answers], sampling: Sampling) -> Survey:
+def link_group(
+    first_piece: int, kept: Kept, parts: list[Answers], sampling: Sampling, nominees: int
+) -> Findings:
     answers = Answers(
         joined([part.partners for part in parts]), joined([part.counts for part in parts], np.int32)
     )
     cursors = offsets_of([len(part.counts) for part in parts])
     pieces = len(kept.bases)
-    stretches = np.empty((int(kept.bases.sum()) // MIN_STRETCH + 1, 4), np.int64)
-    out = Survey(np.empty((LINKS * pieces, 3), np.int64), stretches, np.zeros(pieces, np.int64))
+    relatives = new_relatives(pieces, nominees)._replace(sketches=kept.sketches, samples=np.diff(kept.starts))
+    out = Findings(
+        relatives,
+        np.empty((int(kept.bases.sum()) // MIN_STRETCH + 1, 4), np.int64),
+        np.zeros(pieces, np.int64),
+    )
     own = Answers(np.empty(MAX_PIECE, np.int64), np.empty(MAX_PIECE, np.int32))
-    votes = np.zeros((2, MAX_PIECE), np.int64)
-    links, found = _link(first_piece, kept, answers, cursors, sampling, own, votes, out)
-    return Survey(out.links[:links].copy(), out.stretches[:found].copy(), out.novelty)
+    found = _link(first_piece, kept, answers, cursors, sampling, own, np.zeros((3, MAX_PIECE), np.int64), out)
+    return out._replace(stretches=out.stretches[:found].copy())
 
 
 @helper
-def _vote(piece: int, own: Answers, samples: int, votes: I64, links: I64, count: int) -> int:
+def _vote(piece: int, own: Answers, samples: int, scratch: I64, nominees: I64) -> None:
     """Each shared L-mer votes for the piece that held it last, and a rare one votes louder."""
-    size = 4
-    while size < 2 * samples:
-        size *= 2
-    partners, weights = votes[0], votes[1]
+    size = 4 << bit_length(samples >> 1)
+    partners, tallies, used = scratch[0], scratch[1], scratch[2]
+    count = 0
     for i in range(samples):
         partner = own.partners[i]
         if partner >= 0 and partner >> 1 != piece:
             slot = (stir(0, partner) >> 32) & (size - 1)
-            while weights[slot] and partners[slot] != partner:
+            while tallies[slot] and partners[slot] != partner:
                 slot = (slot + 1) & (size - 1)
-            partners[slot] = partner
-            weights[slot] += FULL_WEIGHT // own.counts[i] + 1
-    first = count
-    for slot in range(size):
-        weight, weights[slot] = weights[slot], 0
-        if weight and (count < first + LINKS or weight > links[count - 1, 2]):
-            count = min(count + 1, first + LINKS)
-            at = count - 1
-            while at > first and links[at - 1, 2] < weight:
-                links[at, 0], links[at, 1], links[at, 2] = piece, links[at - 1, 1], links[at - 1, 2]
-                at -= 1
-            links[at, 0], links[at, 1], links[at, 2] = piece, partners[slot], weight
-    return count
+            used[count], partners[slot] = slot, partner
+            count += tallies[slot] == 0
+            tallies[slot] += (LOUDNESS[bit_length(own.counts[i])] << VOTE_BITS) + 1
+    for place in range(min(count, len(nominees))):
+        best = 0
+        for i in range(count):
+            best = max(best, (tallies[used[i]] << SLOT_BITS) | used[i])
+        slot = best & ((1 << SLOT_BITS) - 1)
+        nominees[place] = (partners[slot] << VOTE_BITS) | (tallies[slot] & ((1 << VOTE_BITS) - 1))
+        tallies[slot] = 0
+    for i in range(count):
+        tallies[used[i]] = 0
 
 
 @helper
@@ -128,9 +151,9 @@ def _link(
     sampling: Sampling,
     own: Answers,
     votes: I64,
-    out: Survey,
-) -> tuple[int, int]:
-    links = stretches = 0
+    out: Findings,
+) -> int:
+    stretches = 0
     for piece in range(len(kept.bases)):
         start, stop = kept.starts[piece], kept.starts[piece + 1]
         for i in range(start, stop):
@@ -138,8 +161,8 @@ def _link(
             cursors[kept.partitions[i]] = place + 1
             own.partners[i - start], own.counts[i - start] = answers.partners[place], answers.counts[place]
         number = first_piece + piece
-        links = _vote(number, own, stop - start, votes, out.links, links)
+        _vote(number, own, stop - start, votes, out.relatives.nominees[piece])
         stretches, out.novelty[piece] = _find_stretches(
             number, kept.bases[piece], kept.positions[start:stop], own, sampling, out.stretches, stretches
         )
-    return links, stretches
+    return stretches

@@ -40,7 +40,7 @@ class Mosaic(Method):
         found = survey(
             collection,
             dictionary.as_pieces(text, known.pages) if known.pages else None,
-            level.thinning,
+            level,
             rounds,
         )
         # The dictionary may take a sixteenth of the memory, and so may its index.

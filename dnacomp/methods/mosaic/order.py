@@ -30,7 +30,7 @@ class Forest(NamedTuple):
 
 def similarity_order(collection: Collection, options: Options, rounds: Rounds) -> I64:
     """Every wanted piece once, with similar ones side by side."""
-    links = survey(collection, None, LEVELS[options.level].thinning, rounds).links
+    links = survey(collection, None, LEVELS[options.level], rounds).links
     order, _ = walk_forest(len(collection.lengths), links)
     return order[collection.wanted[order]]
 

@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+DEMO := build/demo
+
+.PHONY: demo test lint bench install clean
+
+demo: $(VENV)/installed
+	rm -rf $(DEMO) && mkdir -p $(DEMO)
+	$(BIN)/dnacomp build examples/genomes -o $(DEMO)/genomes.dnac
+	$(BIN)/dnacomp info $(DEMO)/genomes.dnac
+	$(BIN)/dnacomp get $(DEMO)/genomes.dnac chr1@strain3:101-200
+	$(BIN)/dnacomp extract $(DEMO)/genomes.dnac -o $(DEMO)/genomes
+	diff -r examples/genomes $(DEMO)/genomes
+	@echo "The extracted files equal the input."
+
+test: install
+	$(BIN)/python -m pytest
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy dnacomp cluster benchmarks
+
+# DATA is a folder with a folder of FASTA files for each set. Without it, a collection is simulated.
+bench: install
+	$(BIN)/python -m benchmarks.peers $(DATA)
+
+install: $(VENV)/installed-dev
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-dev: $(VENV)/installed
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info
