@@ -16,7 +16,7 @@ from dnacomp.methods.comrad.counts import Frequent, count_substrings, keys_of, m
 from dnacomp.methods.comrad.grammar import PARTITION_SYMBOLS, frequent_substrings, sequences_of
 from dnacomp.methods.comrad.substitute import substitute
 from dnacomp.methods.comrad.substrings import FIRST_RULE, Iteration
-from dnacomp.methods.np3.iupac import LETTER_OF
+from dnacomp.methods.iupac import LETTER_OF
 from dnacomp.methods.pieces import pack
 from dnacomp.pipeline.threads import ThreadExecutor
 from dnacomp.ragged import Ragged

@@ -11,7 +11,7 @@ from dnacomp.methods.comrad.codebook import BYTES, MAX_NMER, NMER_STARTS, RULES
 from dnacomp.methods.comrad.grammar import Grammar, sequences_of
 from dnacomp.methods.comrad.substitute import Substituted
 from dnacomp.methods.comrad.substrings import FIRST_RULE, MAX_BODY, spell_key
-from dnacomp.methods.np3.iupac import BASE_OF, LETTER_OF, OTHER
+from dnacomp.methods.iupac import BASE_OF, LETTER_OF, OTHER
 from dnacomp.methods.rounds import Rounds, Task
 from dnacomp.ragged import Ragged
 

@@ -17,7 +17,7 @@ from dnacomp.errors import DamagedError
 from dnacomp.jit import helper, inline, kernel
 from dnacomp.limits import MAX_PIECE
 from dnacomp.machine import store64
-from dnacomp.methods.np3.iupac import COMPLEMENT, LETTER_OF
+from dnacomp.methods.iupac import COMPLEMENT, LETTER_OF
 from dnacomp.ragged import Ragged
 
 MAX_NMER = 6

@@ -10,13 +10,22 @@ import numpy as np
 
 from dnacomp.arrays import I64, U32, offsets_of
 from dnacomp.jit import inline, kernel
-from dnacomp.machine import copy_bytes, load32, load64, prefetch, shift_right, store32, store64
+from dnacomp.machine import (
+    GOLDEN,
+    copy_bytes,
+    load32,
+    load64,
+    multiply_add,
+    prefetch,
+    shift_right,
+    store32,
+    store64,
+)
 from dnacomp.methods.comrad.substrings import HIGH, LOW, Iteration, list_substrings, new_list
 from dnacomp.ragged import Ragged
 
 MAX_COUNT = (1 << 31) - 1  # counts stop here; it is above any F
 AHEAD = 12  # substrings between asking for a row and using it, to hide a miss in the cache
-_MIX = 0x2545F4914F6CDD1D
 _HALF = 0xFFFFFFFF
 
 
@@ -62,8 +71,8 @@ def keys_of(rows: U32) -> I64:
 
 @inline
 def _hash(low: int, high: int) -> int:
-    mixed = (low ^ shift_right(low, 29)) * _MIX + high
-    mixed = (mixed ^ shift_right(mixed, 32)) * _MIX
+    mixed = multiply_add(low ^ shift_right(low, 29), GOLDEN, high)
+    mixed = multiply_add(mixed ^ shift_right(mixed, 32), GOLDEN, 0)
     return mixed ^ shift_right(mixed, 32)
 
 

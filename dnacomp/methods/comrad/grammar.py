@@ -15,7 +15,7 @@ from dnacomp.methods.base import Collection
 from dnacomp.methods.comrad.counts import Frequent, count_substrings, keys_of, merge_counts
 from dnacomp.methods.comrad.substitute import Substituted, substitute
 from dnacomp.methods.comrad.substrings import FIRST_RULE, SYMBOL_OF, Iteration
-from dnacomp.methods.np3.iupac import fold
+from dnacomp.methods.iupac import fold
 from dnacomp.methods.pieces import Pieces
 from dnacomp.methods.rounds import Rounds, Task
 from dnacomp.ragged import Ragged

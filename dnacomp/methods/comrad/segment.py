@@ -21,7 +21,7 @@ from dnacomp.methods.comrad.codebook import (
     read_token,
     write_tokens,
 )
-from dnacomp.methods.np3.iupac import Folded, fold, unfold
+from dnacomp.methods.iupac import Folded, fold, unfold
 from dnacomp.methods.pieces import Pieces
 from dnacomp.ragged import Ragged
 

@@ -16,7 +16,7 @@ import numpy as np
 from dnacomp.arrays import I32, I64
 from dnacomp.jit import helper, inline
 from dnacomp.machine import load8, shift_right
-from dnacomp.methods.np3.iupac import CODE_OF, COMPLEMENT, OTHER
+from dnacomp.methods.iupac import CODE_OF, COMPLEMENT, OTHER
 
 FIRST_RULE = 512
 SYMBOL_OF = np.where(CODE_OF == OTHER, OTHER + np.arange(256), CODE_OF).astype(np.int32)  # by folded byte

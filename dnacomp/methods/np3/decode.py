@@ -7,8 +7,8 @@ from dnacomp.errors import DamagedError
 from dnacomp.jit import helper, inline, kernel
 from dnacomp.machine import copy_bytes, fill_bytes, load8, load32, store32
 from dnacomp.methods.base import SegmentDecoder
+from dnacomp.methods.iupac import LETTER_OF, unfold
 from dnacomp.methods.np3 import tokens
-from dnacomp.methods.np3.iupac import LETTER_OF, unfold
 from dnacomp.methods.np3.tokens import Recent, first_addresses, remember, window_start
 from dnacomp.methods.pieces import Pieces
 

@@ -9,8 +9,8 @@ from dnacomp.coding.bits import POSITION, BitWriter, new_writer, write_bits, wri
 from dnacomp.jit import helper, inline, kernel
 from dnacomp.machine import load8
 from dnacomp.methods.base import Encoded
+from dnacomp.methods.iupac import BASE_OF, CODE_OF, Folded, fold
 from dnacomp.methods.np3 import tokens
-from dnacomp.methods.np3.iupac import BASE_OF, CODE_OF, Folded, fold
 from dnacomp.methods.np3.parse import (
     ADDRESSES,
     CASE,

@@ -6,14 +6,13 @@ import numpy as np
 
 from dnacomp.arrays import I32, I64, U8
 from dnacomp.jit import helper, inline, kernel
-from dnacomp.machine import load64, shift_right, trailing_zeros
-from dnacomp.methods.np3.iupac import SLACK
+from dnacomp.machine import GOLDEN, load64, multiply_add, shift_right, trailing_zeros
+from dnacomp.methods.iupac import SLACK
 from dnacomp.methods.np3.tokens import FAR, Recent, cheapest_copy
 
 MAX_SEED = 12  # a copy with a new address costs as much as 12 bases coded directly
 MAX_SOURCES = 32  # from one search
 MAX_HASH_BITS = 22
-_MIX = 0x2545F4914F6CDD1D
 
 
 class Index(NamedTuple):
@@ -38,8 +37,8 @@ def _chain(text: U8, seed: int, hash_bits: int, last: I32, earlier: I32) -> None
     head_mask = shift_right(-1, 64 - 8 * min(seed, 8))
     tail_mask = (1 << 8 * max(seed - 8, 0)) - 1
     for at in range(len(earlier)):
-        mixed = (load64(text, at) & head_mask) * _MIX
-        mixed = (mixed ^ shift_right(mixed, 32) ^ (load64(text, at + 8) & tail_mask)) * _MIX
+        mixed = multiply_add(load64(text, at) & head_mask, GOLDEN, 0)
+        mixed = multiply_add(mixed ^ shift_right(mixed, 32) ^ (load64(text, at + 8) & tail_mask), GOLDEN, 0)
         slot = shift_right(mixed, 64 - hash_bits)
         earlier[at] = last[slot]
         last[slot] = at
