@@ -95,6 +95,8 @@ class _Cache(caching.FunctionCache):
         self._cache_file = caching.IndexDataCacheFile(
             self._cache_path, self._impl.filename_base + checked, stamp
         )
+        # numba compares the stamp only after it unpickles the index, which may name classes now gone.
+        self._cache_file._version = (numba.__version__, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # numba would first import all of its compiler, which finished machine code does not need.
