@@ -23,7 +23,7 @@ from .pool import Answer, Pool, cause_of, living_nodes
 from .scheduler import Scheduler
 
 SURVEY_SECONDS = 0.5
-LEAVE_SECONDS = 3.0  # for taking leave of a cluster, which may be gone
+LEAVE_SECONDS = 2.0  # for taking leave of a cluster, which may be gone
 
 
 class Driver:
@@ -41,6 +41,7 @@ class Driver:
     def run(self) -> NoReturn:
         _in_background(self._listen)
         _in_background(self._speak)
+        self._outbox.put(None)  # Ray is imported, so any silence from here on is the cluster's
         try:
             try:
                 self._serve()
@@ -61,7 +62,7 @@ class Driver:
             session.start_local(self._settings)
         else:
             session.join(self._settings.address)
-        self._outbox.put(None)  # connected; from here on the coordinator hears from `_survey`
+        self._outbox.put(None)  # connected
         pool = Pool(self._settings, self._watch, lambda message: self._outbox.put(Warn(message)))
         self._scheduler = Scheduler(pool, self._watch, self._outbox.put, self._local)
         _in_background(self._survey)

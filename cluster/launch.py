@@ -20,8 +20,8 @@ from .messages import Channel, Failed, Settings
 
 # Starting the driver takes some seconds too, and either error should be out within 30.
 CPU_SECONDS = 12.0
-SILENCE_SECONDS = 24.0
-LOCAL_SILENCE_SECONDS = 120.0  # no network is in the way, so silence only means a loaded machine
+SILENCE_SECONDS = 20.0
+LOAD_SECONDS = 120.0  # where no network is in the way, and silence can only mean a loaded machine
 END_SECONDS = 10.0
 SHORT_PATH = 20  # a socket's path has at most 107 bytes, and Ray's and our own folders take the rest
 PROGRAM = "import sys; from dnacomp_cluster.driver import main; main(int(sys.argv[1]))"
@@ -32,14 +32,13 @@ class DriverProcess:
         if address == "auto":
             address = _callers_cluster() or address
         self._address = address
-        self._connected = False
+        self._heard = 0  # the driver speaks once it has started, and again once it is connected
         with contextlib.ExitStack() as stack:
             short = len(os.fsencode(tempfile.gettempdir())) <= SHORT_PATH
             self._folder = _scratch(stack, None if short else "/tmp")
             spill_folder = _scratch(stack, None)
             settings = Settings(address, workers, memory, CPU_SECONDS, edition(), self._folder, spill_folder)
-            local = address == "local"
-            environment = local_environment(self._folder) if local else joining_environment()
+            environment = local_environment(self._folder) if address == "local" else joining_environment()
             self._end, theirs = socket.socketpair()
             stack.enter_context(self._end)
             with theirs, open(f"{self._folder}/driver.log", "wb") as output:
@@ -54,7 +53,7 @@ class DriverProcess:
                     start_new_session=True,  # Ctrl-C is for the coordinator, which then ends the driver
                 )
             stack.callback(self._stop)
-            self._end.settimeout(LOCAL_SILENCE_SECONDS if local else SILENCE_SECONDS)
+            self._end.settimeout(LOAD_SECONDS)
             self._channel = Channel(self._end)
             self.send(settings)
             self._cleanup = stack.pop_all()
@@ -71,7 +70,9 @@ class DriverProcess:
             message = self._channel.receive()
         except (EOFError, OSError) as error:
             raise self._explained(error) from None
-        self._connected = True
+        self._heard += 1
+        if self._heard == 1 and self._address != "local":
+            self._end.settimeout(SILENCE_SECONDS)
         if isinstance(message, Failed):
             raise message.error if isinstance(message.error, Exception) else message.error.open()
         return message
@@ -93,12 +94,13 @@ class DriverProcess:
     def _explained(self, error: Exception) -> ClusterError:
         cluster = "the local cluster" if self._address == "local" else f"the cluster at {self._address}"
         if isinstance(error, TimeoutError):
-            if self._connected:
+            if self._heard > 1:
                 return ClusterError(f"{cluster} stopped answering: its head, or the way to it, is lost")
             return ClusterError(f"{cluster} does not answer as a Ray head does")
         said = ""
         with contextlib.suppress(OSError):
-            said = Path(self._folder, "driver.log").read_text(errors="replace").strip().rpartition("\n")[2]
+            lines = Path(self._folder, "driver.log").read_text(errors="replace").splitlines()
+            said = next((line for line in reversed(lines) if "Error" in line or "failed" in line.lower()), "")
         return ClusterError(f"the connection to {cluster} ended" + f": {printable(said[:300])}" * bool(said))
 
 

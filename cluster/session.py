@@ -8,6 +8,9 @@ import time
 from typing import Any
 
 import ray
+from ray._private import services  # the steps of `ray.init`, to tell apart why it would fail
+from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
+from ray._raylet import GcsClient  # type: ignore[attr-defined]
 from ray.exceptions import AuthenticationError
 
 from dnacomp.errors import ClusterError
@@ -17,6 +20,7 @@ from .pool import cause_of
 
 MIN_STORE_BYTES = 80 << 20  # Ray refuses less
 CONNECT_SECONDS = 8.0
+NODE_SECONDS = 3
 QUIET: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.ERROR}
 
 
@@ -49,7 +53,10 @@ def join(address: str) -> None:
         cause = getattr(error, "strerror", None) or error
         raise ClusterError(f"cannot reach a Ray cluster at {address}: {cause}") from None
     try:
+        _check_membership(address)
         ray.init(address, **QUIET)
+    except ClusterError:
+        raise
     except AuthenticationError:
         raise ClusterError(
             f"the cluster at {address} needs its authentication token, and ours is wrong or missing: "
@@ -60,11 +67,22 @@ def join(address: str) -> None:
         raise ClusterError(f"cannot join the cluster at {address}: {cause}") from None
 
 
-def _running_here() -> str:
-    from ray._private.services import canonicalize_bootstrap_address  # what `ray.init("auto")` asks
-
+def _check_membership(address: str) -> None:
+    """A driver works through a node on its own machine. `ray.init` would look for one too long."""
+    ensure_token_if_auth_enabled(create_token_if_missing=False)  # the client would abort without one
+    head = GcsClient(address=services.canonicalize_bootstrap_address(address))
     try:
-        return str(canonicalize_bootstrap_address("auto"))
+        services.get_node_to_connect_for_driver(head, timeout_seconds=NODE_SECONDS)
+    except RuntimeError:
+        raise ClusterError(
+            f"this machine is not a node of the cluster at {address}: run dnacomp on one, "
+            f"or first run `ray start --address={address} --num-cpus=0` here"
+        ) from None
+
+
+def _running_here() -> str:
+    try:
+        return str(services.canonicalize_bootstrap_address("auto"))
     except ConnectionError:
         raise ClusterError(
             "no Ray cluster runs on this machine: start one with `ray start`, or use --cluster local"

@@ -80,6 +80,6 @@ if __name__ == "__main__":
     from dnacomp.fasta import shards
 
     shards.SHARD_BYTES = SHARD_BYTES
-    launch.CPU_SECONDS = 5.0
+    launch.CPU_SECONDS = 4.0
     progress.listener.set(_wait_at_start)
     cli.main()

@@ -19,8 +19,12 @@ PORT = 6379
 BIN = os.path.dirname(sys.executable)
 UNSHARE = ["unshare", "--net", "--mount", "--pid", "--mount-proc", "--fork", "--kill-child"]
 SMALL = [f"--object-store-memory={100 << 20}", "--disable-usage-stats"]
-# By default Ray takes about 20 s to declare a node dead.
-QUICK = {"RAY_health_check_initial_delay_ms": "0", "RAY_health_check_period_ms": "300"}
+# By default Ray takes up to a minute to declare a silent node dead.
+QUICK = {
+    "RAY_health_check_initial_delay_ms": "0",
+    "RAY_health_check_period_ms": "300",
+    "RAY_health_check_timeout_ms": "1500",
+}
 
 
 def why_not():

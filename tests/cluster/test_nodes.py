@@ -116,11 +116,22 @@ def test_sync_and_rebuild_run_on_the_cluster(cluster, genomes, tmp_path, monkeyp
     assert archive.read_bytes() == genomes.archive
 
 
-def test_a_wrong_token_is_named(cluster, genomes, tmp_path):
-    with cluster.build(tmp_path, genomes.folder, RAY_AUTH_TOKEN="wrong") as job:
+@pytest.mark.parametrize("token", ["wrong", ""])
+def test_a_wrong_or_missing_token_is_named(cluster, genomes, tmp_path, token):
+    with cluster.build(tmp_path, genomes.folder, RAY_AUTH_TOKEN=token) as job:
         assert job.finish() == 1
         assert "authentication token" in job.errors
         assert job.errors.count("\n") == 1
+
+
+def test_a_machine_that_is_no_node_is_told_how_to_become_one(cluster, genomes, tmp_path):
+    outsider = cluster.add_machine()
+    arguments = "build", genomes.folder, "-o", tmp_path / "a.dnac", f"--cluster={cluster.address}"
+    with Coordinator(tmp_path, *arguments, enter=outsider.enter, environment=cluster.environment) as job:
+        status = job.finish()
+    outsider.kill()
+    assert status == 1
+    assert f"ray start --address={cluster.address} --num-cpus=0" in job.errors
 
 
 def test_a_callers_ray_session_outlasts_a_local_build(cluster, genomes, tmp_path):
