@@ -1,0 +1,54 @@
+# Each week, bring the archive up to the release, and rebuild it if that saves 15%:
+#   kubectl apply -f deploy/raycronjob.yaml
+#
+# The KubeRay operator needs its feature gate RayCronJob. The image and the claim are as in rayjob.yaml.
+apiVersion: ray.io/v1
+kind: RayCronJob
+metadata:
+  name: dnacomp-sync
+spec:
+  schedule: "0 3 * * 0"
+  jobTemplate:
+    # KubeRay puts this in a shell's command line, where a bare && would end the Ray job's command.
+    entrypoint: >-
+      sh -c 'dnacomp sync /data/repo.dnac /data/release --wait --cluster auto --work-dir /data/work/sync
+      && dnacomp rebuild /data/repo.dnac --if-gain 15 --wait --cluster auto --work-dir /data/work/rebuild'
+    shutdownAfterJobFinishes: true
+    ttlSecondsAfterFinished: 600
+    backoffLimit: 2  # each try has a new cluster, and resumes from the work folder
+    rayClusterSpec:
+      rayVersion: "2.61.0"
+      authOptions:
+        mode: token  # KubeRay makes the token, and keeps it in a Secret
+      headGroupSpec:
+        rayStartParams:
+          num-cpus: "0"  # the coordinator has the head to itself
+        template:
+          spec:
+            securityContext: &user {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
+            containers:
+              - name: ray
+                image: &image registry.example.org/dnacomp:0.1.0
+                resources:
+                  limits: {cpu: "2", memory: 16Gi}
+                volumeMounts: &mounts
+                  - {name: data, mountPath: /data}
+            volumes: &volumes
+              - name: data
+                persistentVolumeClaim: {claimName: dnacomp-data}
+      workerGroupSpecs:
+        - groupName: workers
+          replicas: 4
+          minReplicas: 1
+          maxReplicas: 16
+          rayStartParams: {}
+          template:
+            spec:
+              securityContext: *user
+              containers:
+                - name: ray
+                  image: *image
+                  resources:
+                    limits: {cpu: "8", memory: 24Gi}
+                  volumeMounts: *mounts
+              volumes: *volumes
