@@ -32,7 +32,6 @@ from dnacomp.machine import (
     wide,
 )
 from dnacomp.methods.mosaic.bases import (
-    PAD,
     WORD,
     append_bases,
     append_word,
@@ -52,7 +51,7 @@ MAX_AGE = (1 << (MARK_BITS - 4)) - 1
 AFTER_LONG_RUN, AFTER_SHORT_RUN, FIRST_RUN = range(3)
 
 LAST_RUN = 0  # where the models lie
-RUN = LAST_RUN + 2 * PACES * 18
+RUN = LAST_RUN + 4 * PACES * 18
 RUN_TOP = RUN + 3 * PACES * 32
 PHASE = RUN_TOP + PACES * 32
 STOPS = PHASE + 4 * 27 * 2
@@ -235,29 +234,36 @@ def _pass_marks(
 
 @inline
 def code_copy(
-    coder: Coder, text: U8, copying: Copying, at: int, end: int, source: int, stop: int, mark: int, limit: int
+    coder: Coder,
+    text: U8,
+    copying: Copying,
+    at: int,
+    end: int,
+    runs_out: bool,
+    source: int,
+    stop: int,
+    mark: int,
+    limit: int,
 ) -> int:
-    """Code a copy that the encoder ends at `stop`, in a piece that ends at `end`. Returns where it ends.
+    """Code a copy that the encoder ends at `stop`, and return where it ends.
 
-    The source's marks are `mark .. limit`.
+    It can reach `end`, where the piece ends or the source `runs_out`. The source's marks are `mark .. limit`.
     """
     models, state = copying.models, copying.state
     diagonal, after = source - at, FIRST_RUN
-    edge = (
-        end if source >= 0 else min(end, at + ~source - PAD + 1)
-    )  # the other strand ends with the text's start
     while at < end:
         run = 0 if decoding(coder) else _next_unmarked(text, copying, at, diagonal, stop, mark, limit) - at
         pace = min(state[PACE] >> 3, PACES - 1)
         context = 2 * pace + (after == FIRST_RUN)
         last = code_bit(
-            coder, models, LAST_RUN + 18 * context + min(bit_length(end - at), 17), at + run == end
+            coder,
+            models,
+            LAST_RUN + 18 * (2 * context + runs_out) + min(bit_length(end - at), 17),
+            at + run == end,
         )
         run = end - at if last else _code_run(coder, models, pace, after, state[PHASES], end - at, run)
         size = bit_length(run)
         stops = last or code_bit(coder, models, STOPS + 8 * context + min(size, 7), at + run == stop)
-        if at + run + (not stops) > edge:
-            raise DamagedError("a copy runs off the start of the text")
         mark = _pass_marks(coder, text, copying, at, at + run, diagonal, mark, limit, pace)
         at += run
         state[PACE] += (16 * size - state[PACE]) >> 2

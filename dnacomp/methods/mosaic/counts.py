@@ -57,7 +57,8 @@ class Kept(NamedTuple):
     bases: I64  # of each piece
     positions: I32
     partitions: U16
-    sketches: I64  # of each piece
+    sketches: I64  # of each piece, from all its L-mers that have the motif
+    sketched: I64  # how many those are
 
 
 class Answers(NamedTuple):
@@ -119,6 +120,7 @@ def sample_group(
         np.empty(room, np.int32),
         np.empty(room, np.uint16),
         np.zeros((len(chosen), SKETCH_WORDS), np.int64),
+        np.zeros(len(chosen), np.int64),
     )
     done = 0
     for shard in shards:
@@ -187,10 +189,10 @@ def _sample(
                         position,
                         (((key >> 32) & 0xFFFF) * parts) >> 16,
                     )
+                    kept.sketches[piece, (key >> 26) & (SKETCH_WORDS - 1)] ^= 1 << ((key >> 20) & 63)
+                    kept.sketched[piece] += 1
                     total += ((key >> 48) & 0xFFFF) < threshold
         kept.starts[piece + 1] = total
-        for key in out.keys[kept.starts[piece] : total]:
-            kept.sketches[piece, (key >> 26) & (SKETCH_WORDS - 1)] ^= 1 << ((key >> 20) & 63)
 
 
 @kernel

@@ -14,6 +14,6 @@ class Level(NamedTuple):
 
 LEVELS = {
     "fast": Level(candidates=3, lookups=1, lifetime=0, nominees=3, thinning=2, segment_work=8_000_000),
-    "default": Level(candidates=6, lookups=3, lifetime=2, nominees=8, thinning=1, segment_work=8_000_000),
+    "default": Level(candidates=6, lookups=3, lifetime=0, nominees=8, thinning=1, segment_work=8_000_000),
     "best": Level(candidates=24, lookups=16, lifetime=8, nominees=24, thinning=1, segment_work=100_000_000),
 }

@@ -11,7 +11,7 @@ from dnacomp.jit import helper, kernel
 from dnacomp.limits import MAX_PIECE
 from dnacomp.machine import bit_length
 from dnacomp.methods.base import Collection
-from dnacomp.methods.mosaic.counts import FIRST, Answers, Kept, Sampling, count
+from dnacomp.methods.mosaic.counts import FIRST, MOTIF_SPACING, Answers, Kept, Sampling, count
 from dnacomp.methods.mosaic.levels import Level
 from dnacomp.methods.mosaic.relatives import VOTE_BITS, Relatives, closest, new_relatives
 from dnacomp.methods.pieces import Pieces
@@ -21,9 +21,10 @@ from dnacomp.methods.rounds import Rounds
 LOUDNESS = np.array([math.isqrt(math.isqrt(1 << (40 - bits))) for bits in range(33)])
 SLOT_BITS = 18
 MIN_STRETCH = 400  # bases: a shorter one saves less than its address costs
-# A diverged copy of known sequence can go this far without one sampled L-mer intact. Copying it
-# with substitutions is cheaper than storing it again.
-MIN_INNER_SAMPLES = 100
+# A piece that meets known L-mers again every few samples is a copy of known sequence, however
+# diverged. It can go a long way with no sampled L-mer intact, and still be cheaper to copy than to store.
+COPY_SAMPLES, MIN_SAMPLES_IN_COPY = 32, 200
+MIN_LONE_STRETCH = 1600  # bases: a piece that nothing else resembles may yet be of use to an update
 MAX_GAP_SAMPLES = 24  # so long a gap between samples is a run of N or a simple repeat
 BRIDGE = 100  # bases: a chance match does not split a stretch
 
@@ -55,7 +56,7 @@ def survey(collection: Collection, dictionary: Pieces | None, level: Level, roun
             column[span][: len(part)] = part
         stretches.append(found.stretches)
         novelty.append(found.novelty)
-    return Survey(closest(relatives), joined(stretches), joined(novelty))
+    return Survey(closest(relatives, sampling.spacing // MOTIF_SPACING), joined(stretches), joined(novelty))
 
 
 def link_group(
@@ -66,7 +67,7 @@ def link_group(
     )
     cursors = offsets_of([len(part.counts) for part in parts])
     pieces = len(kept.bases)
-    relatives = new_relatives(pieces, nominees)._replace(sketches=kept.sketches, samples=np.diff(kept.starts))
+    relatives = new_relatives(pieces, nominees)._replace(sketches=kept.sketches, samples=kept.sketched)
     out = Findings(
         relatives,
         np.empty((int(kept.bases.sum()) // MIN_STRETCH + 1, 4), np.int64),
@@ -109,6 +110,14 @@ def _find_stretches(
 ) -> tuple[int, int]:
     """List the long runs of L-mers that no earlier piece holds, and count the other new L-mers."""
     max_gap = MAX_GAP_SAMPLES * sampling.spacing
+    returns = recurs = 0
+    for i in range(len(positions)):
+        returns += own.partners[i] != FIRST and (i == 0 or own.partners[i - 1] == FIRST)
+        recurs += own.counts[i] > 1
+    is_copy = returns * COPY_SAMPLES > len(positions)
+    shortest = (
+        MIN_SAMPLES_IN_COPY * sampling.spacing if is_copy else MIN_STRETCH if recurs else MIN_LONE_STRETCH
+    )
     novel = i = 0
     while i < len(positions):
         first, recurring = i, 0
@@ -130,8 +139,7 @@ def _find_stretches(
             and out[count - 1, 0] == piece
             and start - out[count - 1, 2] < BRIDGE + 2 * sampling.spacing
         )
-        whole = stop - start == bases and (recurring > 0 or i - first >= MIN_INNER_SAMPLES // 2)
-        if stop - start < MIN_STRETCH or not (follows or whole or i - first >= MIN_INNER_SAMPLES):
+        if stop - start < shortest and (is_copy or not follows):
             novel += i - first
         elif follows:
             out[count - 1, 2] = stop

@@ -20,7 +20,7 @@ from dnacomp.methods.mosaic.discovery import (
 )
 from dnacomp.methods.mosaic.levels import Level
 from dnacomp.methods.mosaic.seeds import SEED, STRIDE, Index, new_buckets
-from dnacomp.methods.mosaic.tokens import BLANK_SPAN, LITERAL_SPAN, Spans
+from dnacomp.methods.mosaic.tokens import BLANK_SPAN, LITERAL_SPAN, Layout, Spans
 from dnacomp.methods.mosaic.trellis import (
     BEGIN,
     BIT,
@@ -38,6 +38,7 @@ from dnacomp.methods.mosaic.trellis import (
     NODES,
     NOWHERE,
     PARENT,
+    PIECE,
     RECENT,
     RECENTS,
     SHIFT,
@@ -69,16 +70,16 @@ HOPELESS = 64 * BIT
 SKIP_SHIFT = 7  # in new sequence, skip a 128th of the way since the last copy
 
 
-def parse(window: U8, starts: I64, pieces: Pieces, hints: I64, dictionary: Index, level: Level) -> Spans:
+def parse(window: U8, layout: Layout, pieces: Pieces, parents: I64, dictionary: Index, level: Level) -> Spans:
     """Also gives each exception in `window` its source's base, so that it breaks no later copy.
 
-    `hints` has, for each piece, whether it is turned and how far back its parent is.
+    `parents` says how many pieces back each one's parent in the plan is.
     """
-    bases = int(starts[-1])
+    bases = int(layout.starts[-1])
     buckets = new_buckets(min(bases // 4, MAX_WINDOW_SEEDS) * level.candidates // 16)
-    trellis = new_trellis(dictionary, window, buckets, level.candidates)
+    trellis = new_trellis(dictionary, window, layout, buckets, level.candidates)
     spans = Spans(np.empty(bases + 1, np.int64), np.empty(bases + 1, np.int64))
-    count = _parse(trellis, starts, pieces, hints, level.lookups, spans)
+    count = _parse(trellis, pieces, parents, level.lookups, spans)
     return Spans(spans.lengths[:count], spans.sources[:count])
 
 
@@ -115,7 +116,7 @@ def _shift(trellis: Trellis, candidate: int, node: int, at: int, shift: int) -> 
     """Move a candidate over an indel that another one met here, if it has that too."""
     live, nodes = trellis.live, trellis.nodes
     diagonal, resume = live[DIAGONAL, candidate] + shift, at + max(-shift, 0)
-    low, high = reach(trellis, resume, diagonal)
+    low, high, _ = reach(trellis, resume, diagonal)
     if not low <= resume < high or differences_ahead(trellis, resume, diagonal) > MENDED:
         return False
     cost = literal_cost(nodes, node, resume) + switch_cost(nodes, node, diagonal, live[FAR, candidate])
@@ -140,7 +141,8 @@ def _event(trellis: Trellis, at: int, lookups: int) -> None:
     lost = leading = False
     if leaving <= best + RIVAL + run_cost(0):
         leading = leaving <= best + run_cost(0)
-        node = add_node(trellis, leaver, at, leaving + run_cost(at - live[SINCE, leaver]))
+        length = 1 if at == live[HIGH, leaver] else at - live[SINCE, leaver]  # a source's end is nearly free
+        node = add_node(trellis, leaver, at, leaving + run_cost(length))
         _relax(trellis, node, at)
         lost = at == live[HIGH, leaver] or differences_ahead(trellis, at, diagonal) >= BROKEN
         if lost and at < live[HIGH, leaver]:
@@ -260,17 +262,21 @@ def _emit(
 
 
 @kernel
-def _parse(trellis: Trellis, starts: I64, pieces: Pieces, hints: I64, lookups: int, spans: Spans) -> int:
-    state = trellis.state
+def _parse(trellis: Trellis, pieces: Pieces, parents: I64, lookups: int, spans: Spans) -> int:
+    state, starts = trellis.state, trellis.layout.starts
     count = 0
-    for piece in range(len(hints)):
-        at, turned = pieces.offsets[piece], hints[piece, 0]
-        state[BEGIN], state[END] = starts[piece], starts[piece] + base_count(pieces.data, at)
+    for piece in range(len(parents)):
+        at, turned = pieces.offsets[piece], trellis.layout.turned[piece]
+        state[PIECE], state[BEGIN], state[END] = (
+            piece,
+            starts[piece],
+            starts[piece] + trellis.layout.counts[piece],
+        )
         if state[BEGIN] == state[END]:
             continue
         state[WILD], state[INDEXED] = run_count(pieces.data, at, EXCEPTIONS), starts[piece]
         _mark_exceptions(trellis, pieces, piece, turned, 0)
-        parent = piece - hints[piece, 1]
+        parent = piece - parents[piece]
         last = _find_path(
             trellis, (starts[parent if parent >= 0 else piece], starts[max(piece - 1, 0)]), lookups
         )

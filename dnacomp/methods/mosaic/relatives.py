@@ -37,10 +37,10 @@ def new_relatives(pieces: int, nominees: int) -> Relatives:
     return Relatives(np.zeros((pieces, nominees), np.int64), sketches, np.zeros(pieces, np.int64))
 
 
-def closest(relatives: Relatives) -> I64:
-    """Rows of piece, partner << 1 | strand, and similarity."""
+def closest(relatives: Relatives, vote_worth: int) -> I64:
+    """Rows of piece, partner << 1 | strand, similarity. A vote stands for `vote_worth` sketched L-mers."""
     links = np.zeros((len(relatives.samples), LINKS, 3), np.int64)
-    _closest(relatives, links)
+    _closest(relatives, vote_worth, links)
     return links[links[:, :, 2] > 0]
 
 
@@ -50,8 +50,10 @@ def _similarity(relatives: Relatives, piece: int, other: int, votes: int) -> int
     for word in range(SKETCH_WORDS):
         bits += popcount(relatives.sketches[piece, word] ^ relatives.sketches[other, word])
     total = relatives.samples[piece] + relatives.samples[other]
-    shared = max(2 * votes, total - UNSHARED[bits] if bits < TELLING_BITS else 0)
-    return shared * SAME // total
+    shared = (
+        total - UNSHARED[bits] if bits < TELLING_BITS else min(2 * votes, total - UNSHARED[TELLING_BITS - 1])
+    )
+    return max(shared * SAME // total, int(votes > 0))
 
 
 @inline
@@ -68,14 +70,20 @@ def _offer(relatives: Relatives, links: I64, piece: int, partner: int, votes: in
 
 
 @kernel
-def _closest(relatives: Relatives, links: I64) -> None:
+def _closest(relatives: Relatives, vote_worth: int, links: I64) -> None:
     nominees = relatives.nominees
     for piece in range(len(links)):
         for nominee in nominees[min(piece + 1, len(links) - 1)]:
             prefetch(relatives.sketches, 8 * SKETCH_WORDS * (nominee >> (VOTE_BITS + 1)))
         for nominee in nominees[piece]:
             if nominee:
-                _offer(relatives, links, piece, nominee >> VOTE_BITS, nominee & ((1 << VOTE_BITS) - 1))
+                _offer(
+                    relatives,
+                    links,
+                    piece,
+                    nominee >> VOTE_BITS,
+                    vote_worth * (nominee & ((1 << VOTE_BITS) - 1)),
+                )
         for place in range(LINKS):  # a relative's relatives may be closer still
             partner = links[piece, place, 1]
             for step in range(LINKS * (links[piece, place, 2] > 0)):

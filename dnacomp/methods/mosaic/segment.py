@@ -34,7 +34,9 @@ def encode_bases(pieces: Pieces, hints: I64, dictionary: Index, level: Level) ->
     starts = window_starts(counts, PAD)
     window = new_text(int(starts[-1]))
     fill_window(window, starts, pieces, turned)
-    pages, spans = _localised(parse(window, starts, pieces, hints, dictionary, level))
+    pages, spans = _localised(
+        parse(window, Layout(starts, counts, turned), pieces, hints[:, 1].copy(), dictionary, level)
+    )
     cited = dictionary.text[PAD // 4 :][: dictionary.end // PAGE * PAGE_BYTES].reshape(-1, PAGE_BYTES)[pages]
     text = np.concatenate([window[: PAD // 4], cited.ravel(), window[PAD // 4 :]])
     encoder = range_coder.new_encoder(2 * int(starts[-1]) + 64 * len(spans.lengths) + 2 * pieces.size)

@@ -38,6 +38,7 @@ NEAR = 255  # the largest shift from a recent diagonal
 RECENTS = 4
 LITERAL, PIECE, COLUMN, FAR, RECENT = range(5)  # kinds of token; RECENT is the first of RECENTS
 AT_START, AFTER_COPY, AFTER_SHORT_COPY, AFTER_BASE, AFTER_LITERAL = range(5)
+BY_COLUMN, BY_START, OWN_PAST, IN_DICTIONARY, BY_END, BY_START_ONLY = range(6)  # how an address was guessed
 MIN_ANCHOR = 48  # a shorter copy says little about where in its family's columns a piece lies
 
 TURNED = 0  # where the models lie
@@ -50,7 +51,8 @@ UNSHIFTED = BASE + 16 * 4
 SHIFT = UNSHIFTED + 5 * 4 * 2
 BACK = SHIFT + 4 * NUMBER_MODELS
 OFFSET = BACK + 2 * NUMBER_MODELS
-STRAND = OFFSET + 4 * NUMBER_MODELS
+ENDS_MEET = OFFSET + 6 * NUMBER_MODELS
+STRAND = ENDS_MEET + 2
 MODELS = STRAND + 1
 
 
@@ -80,7 +82,7 @@ def new_memory(pieces: int) -> Memory:
 
 
 @inline
-def _piece_at(starts: I64, piece: int, address: int) -> int:
+def piece_at(starts: I64, piece: int, address: int) -> int:
     """The last piece, up to `piece`, that starts at or before an address in the window."""
     low, high = 0, piece
     while low < high:
@@ -132,17 +134,25 @@ def _code_source(
             shift = code_signed(coder, models, SHIFT + NUMBER_MODELS * (2 * (rank > 0) + (gap > 0)), shift)
         source = at + recent[rank] + shift
     elif kind == PIECE:
-        first = int(after == AT_START)
-        other = 0 if decoding(coder) else _piece_at(starts, piece, source)
+        first = after == AT_START
+        other = 0 if decoding(coder) else piece_at(starts, piece, source)
         other = piece - code_number(coder, models, BACK + first * NUMBER_MODELS, piece - other)
         if other < 0:
             raise DamagedError("a copy names a piece before its segment")
         guess = at if other == piece else starts[other] + (0 if first else column - anchors[other])
-        source = guess + code_signed(
-            coder, models, OFFSET + NUMBER_MODELS * (2 if other == piece else first), source - guess
-        )
+        model = OWN_PAST if other == piece else BY_COLUMN if after != AT_START else BY_START
+        longer = layout.counts[other] - layout.counts[piece]
+        if model == BY_START and longer:
+            by_ends = code_bit(
+                coder,
+                models,
+                ENDS_MEET + (longer > 0),
+                abs(source - guess - longer) < abs(source - guess) // 4,
+            )
+            guess, model = (guess + longer, BY_END) if by_ends else (guess, BY_START_ONLY)
+        source = guess + code_signed(coder, models, OFFSET + NUMBER_MODELS * model, source - guess)
     elif kind == COLUMN:
-        source = column + code_signed(coder, models, OFFSET + 3 * NUMBER_MODELS, source - column)
+        source = column + code_signed(coder, models, OFFSET + IN_DICTIONARY * NUMBER_MODELS, source - column)
     else:
         reverse = code_bit(coder, models, STRAND, source < 0)
         place, limit = source ^ -reverse, at if reverse else starts[0]
@@ -159,7 +169,7 @@ def _code_source(
     recent[0] = source - at
     if place < starts[0]:
         return source, source, piece
-    other = piece if source < 0 else _piece_at(starts, piece, place)
+    other = piece if source < 0 else piece_at(starts, piece, place)
     return source, column if other == piece else anchors[other] + source - starts[other], other
 
 
@@ -227,9 +237,22 @@ def code_tokens(
                     if other == piece
                     else first_mark(copying, marks[other], marks[other + 1], source)
                 )
-                stop = code_copy(coder, text, copying, at, end, source, at + length, mark, marks[piece])
+                room = layout.starts[other] + layout.counts[other] - source if other < piece else end - at
+                room = min(room, end - at, ~source - PAD + 1 if source < 0 else room)
+                stop = code_copy(
+                    coder,
+                    text,
+                    copying,
+                    at,
+                    at + room,
+                    at + room < end,
+                    source,
+                    at + length,
+                    mark,
+                    marks[piece],
+                )
                 length, gap = stop - at, 0
-                if length == 0:
+                if length <= 0:
                     raise DamagedError("a copy is empty")
                 after = AFTER_COPY if length >= MIN_ANCHOR else AFTER_SHORT_COPY
                 column = own if length >= min(MIN_ANCHOR, longest) else column

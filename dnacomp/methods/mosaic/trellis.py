@@ -15,7 +15,7 @@ from dnacomp.limits import MAX_PIECE
 from dnacomp.machine import bit_length, trailing_zeros
 from dnacomp.methods.mosaic.bases import PAD, WORD, new_text, stranded_word, word_at
 from dnacomp.methods.mosaic.seeds import Index
-from dnacomp.methods.mosaic.tokens import NEAR
+from dnacomp.methods.mosaic.tokens import NEAR, Layout, piece_at
 
 WINDOW = 1 << 40  # added to an address in the window, to tell it from one in the dictionary
 NOWHERE = 1 << 60
@@ -36,12 +36,13 @@ DIAGONAL, NEXT, COST, SINCE, ENTRY, ORIGIN, HIGH, FAR = range(8)
 START, STOP, TOTAL, PARENT, LITERAL_FROM, RECENT = range(6)
 RECENTS = 3
 # Entries of `state`.
-BEGIN, END, LIVE, NODES, WILD, INDEXED, LOOKED = range(7)
+PIECE, BEGIN, END, LIVE, NODES, WILD, INDEXED, LOOKED = range(8)
 
 
 class Trellis(NamedTuple):
     dictionary: Index
     window: U8
+    layout: Layout
     buckets: U32  # the window's seeds, on their own strand
     known: U8  # a text for the piece in hand, with 3 at each base and 0 at each exception
     live: I64
@@ -49,13 +50,14 @@ class Trellis(NamedTuple):
     state: I64
 
 
-def new_trellis(dictionary: Index, window: U8, buckets: U32, candidates: int) -> Trellis:
+def new_trellis(dictionary: Index, window: U8, layout: Layout, buckets: U32, candidates: int) -> Trellis:
     nodes = np.empty((MAX_PIECE + 2, RECENT + RECENTS), np.int64)
     state = np.zeros(LOOKED + 1, np.int64)
     state[INDEXED] = PAD
     return Trellis(
         dictionary,
         window,
+        layout,
         buckets,
         ~new_text(MAX_PIECE),
         np.zeros((FAR + 1, candidates), np.int64),
@@ -111,17 +113,22 @@ def last_mismatch(trellis: Trellis, at: int, diagonal: int, low: int) -> int:
 
 
 @inline
-def reach(trellis: Trellis, at: int, diagonal: int) -> tuple[int, int]:
-    """The part of the piece for which the diagonal through `at` has a source that a decoder knows."""
-    low, high = trellis.state[BEGIN], trellis.state[END]
+def reach(trellis: Trellis, at: int, diagonal: int) -> tuple[int, int, int]:
+    """The part of the piece that the diagonal through `at` can give, and the cost of its full address."""
+    piece, low, high = trellis.state[PIECE], trellis.state[BEGIN], trellis.state[END]
     address = at + diagonal
     if not in_window(address):
-        first, last = (PAD, trellis.dictionary.end) if address >= 0 else (-trellis.dictionary.end, -PAD)
-        return max(low, first - diagonal), min(high, last - diagonal)
-    if address >= 0:
-        return max(low, WINDOW + PAD - diagonal), high if diagonal < WINDOW else low
-    # On the other strand the source falls as the target rises, and must lie before it.
-    return max(low, (~(diagonal + WINDOW) >> 1) + 1), min(high, -WINDOW - PAD - diagonal)
+        end = trellis.dictionary.end
+        first, last = (PAD, end) if address >= 0 else (-end, -PAD)
+        return max(low, first - diagonal), min(high, last - diagonal), BIT * (bit_length(end) - 2)
+    if address < 0:  # on the other strand the source falls as the target rises, and must lie before it
+        first = (~(diagonal + WINDOW) >> 1) + 1
+        return max(low, first), min(high, -WINDOW - PAD - diagonal), BIT * (bit_length(at) + 6)
+    starts, counts, _ = trellis.layout
+    other = piece_at(starts, piece, address - WINDOW)
+    first = starts[other] + WINDOW - diagonal
+    last = low if diagonal >= WINDOW else high if other == piece else first + counts[other]
+    return max(low, first), min(high, last), FAR_PIECE + BIT * bit_length(piece - other)
 
 
 @inline
@@ -188,16 +195,6 @@ LOOK_BACK_SLACK = 20 * BIT
 
 
 @inline
-def _far_cost(trellis: Trellis, at: int, diagonal: int) -> int:
-    if not in_window(at + diagonal):
-        return BIT * (bit_length(trellis.dictionary.end) - 2)
-    if at + diagonal < 0:
-        return BIT * (bit_length(at) + 6)
-    pieces_back = (WINDOW - diagonal) // (trellis.state[END] - trellis.state[BEGIN])
-    return FAR_PIECE + BIT * bit_length(pieces_back)
-
-
-@inline
 def _worth(live: I64, candidate: int, at: int) -> int:
     """Lower is better: cheap so far, and matching far ahead."""
     return live[COST, candidate] - 2 * BIT * bit_length(live[NEXT, candidate] - at)
@@ -207,10 +204,9 @@ def _worth(live: I64, candidate: int, at: int) -> int:
 def add_candidate(trellis: Trellis, at: int, diagonal: int) -> None:
     """Follow a diagonal from `at` on, entering it at the cheapest place so far, if it is worth a place."""
     nodes, live, state = trellis.nodes, trellis.live, trellis.state
-    low, high = reach(trellis, at, diagonal)
+    low, high, far = reach(trellis, at, diagonal)
     if not low <= at < high:
         return
-    far = _far_cost(trellis, at, diagonal)
     best, origin, entry, since = NOWHERE, 0, at, -1
     node, position, passed = state[NODES] - 1, at, 0
     for _ in range(MAX_LOOK_BACK):
