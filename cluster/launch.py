@@ -131,7 +131,9 @@ def local_environment(home: str) -> dict[str, str]:
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
         "RAY_USAGE_STATS_ENABLED": "0",
-        "RAY_enable_metrics_collection": "0",
+        "RAY_enable_metrics_collection": "0",  # these three feed a dashboard that is not there
+        "RAY_task_events_report_interval_ms": "0",
+        "RAY_event_stats": "0",
         "RAY_local_fs_capacity_threshold": "1",  # else it spills nothing to a large disk that is 95% full
     }
 

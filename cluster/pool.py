@@ -13,7 +13,7 @@ import ray
 from dnacomp.errors import ClusterError
 
 from .lineage import Task
-from .messages import Settings
+from .messages import Key, Settings
 
 STRAGGLER_PATIENCE = 10.0  # seconds to wait for the other workers, once the first is ready
 START_PATIENCE = 90.0  # for any worker at all, on a node that is loaded or reads Python from a file server
@@ -34,6 +34,7 @@ class Actor:
     node: str = ""  # its id
     name: str = ""
     queue: list[Task] = field(default_factory=list)  # the first is running
+    cached: set[Key] = field(default_factory=set)  # the shared values that it has open
     in_doubt: bool = False  # it has not shown yet that it outlived another actor's loss
 
 

@@ -112,6 +112,7 @@ class Scheduler:
             cached = value.maker is None and value.key in self._held  # else nothing would evict it again
             places.append((bundle, value.place, value.key if cached else None))
         actor = min(free, key=lambda actor: (len(actor.queue), -near[actor.node]))
+        actor.cached.update(key for _, _, key in places if key)
         parts = len(task.outputs)
         run = actor.handle.run.options(num_returns=1 + parts) if parts else actor.handle.run
         returned = run.remote(task.call, task.files, places, parts, *bundles)
@@ -192,7 +193,9 @@ class Scheduler:
         value.drop_user()
         if value.maker is None:
             for actor in self._pool.ready:
-                actor.handle.forget.remote(value.key)
+                if value.key in actor.cached:
+                    actor.cached.remove(value.key)
+                    actor.handle.forget.remote(value.key)
 
     def _look(self, look: Look, actors: list[Actor]) -> None:
         """Ask one actor of each node. One that dies instead does not count."""
