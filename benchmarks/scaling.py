@@ -44,10 +44,10 @@ class Build:
         """Without the start of Python and of the cluster."""
         return float(self.report["wall_seconds"])
 
-    @property
-    def serial_share(self) -> float:
-        serial = self.report["coordinator_cpu_seconds"] + self.report["driver_cpu_seconds"]
-        return float(serial / self.report["cpu_seconds"])
+    def share(self, *processes: str) -> float:
+        """Their percentage of all CPU time."""
+        seconds = sum(self.report[f"{process}_cpu_seconds"] for process in processes)
+        return float(100 * seconds / self.report["cpu_seconds"])
 
 
 class Bench:
@@ -143,7 +143,7 @@ def runs_table(bench: Bench) -> Iterator[str]:
             f"| {name} | {build.bases / 1e6:,.0f} | {build.archive_bytes / 1e6:.2f} "
             f"| {build.cost.seconds - build.seconds:.1f} | {build.seconds:.1f} "
             f"| {build.seconds / build.bases * 1e9:.1f} | {build.cost.peak_bytes / 1e9:.2f} "
-            f"| {build.serial_share:.1%} | "
+            f"| {build.share('coordinator'):.1f}% | "
         ) + (f"{extract.seconds:.1f} | {extract.peak_bytes / 1e9:.2f} |" if extract else "| |")
 
 
@@ -170,7 +170,8 @@ def targets(bench: Bench) -> Iterator[tuple[str, float, str, float]]:
             ">=",
             1.7,
         )
-        yield f"{kind}: serial share of CPU time, %", 100 * builds[two].serial_share, "<=", 5
+        yield f"{kind}: the coordinator's share of CPU time, %", builds[two].share("coordinator"), "<=", 5
+    yield "Ray: the same with the driver, %", builds["small-2-actors"].share("coordinator", "driver"), "<=", 5
     yield (
         "Ray's time against the threads'",
         builds["small-2-actors"].seconds / builds["small"].seconds,
