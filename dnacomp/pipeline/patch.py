@@ -77,7 +77,7 @@ class _Patch:
             if number == self.target and len(appending):
                 if not len(own):
                     sample = _with_closed_preamble(sample)
-                elif own[-1] < draft.next_row and (copy := self._closed_copy(records[-1])):
+                elif own[-1] < draft.next_row and (copy := self._fitted_copy(records[-1])):
                     own[-1] = draft.next_row + np.count_nonzero(reuse.rows < 0)
                 own = np.append(own, scanned[appending])
             samples.append((sample, own))
@@ -153,15 +153,18 @@ class _Patch:
     def _fitted(self, updates: Scan, replaced: I64) -> Ragged:
         """The updates' layouts, with the header or the line end that a record's new place calls for.
 
-        Only a file's first record can lack the one, and only its last the other.
+        Only a file's first record can lack the one, and only its last the other. Raw sequence stays
+        raw only in place of raw sequence that is alone in its sample.
         """
         filled = np.diff(updates.sample_starts) > 0
         firsts, lasts = updates.sample_starts[:-1][filled], updates.sample_starts[1:][filled] - 1
         appending = np.flatnonzero(replaced < 0)
-        ending = np.isin(replaced[lasts], self._last_records(len(appending) > 0))
-        layouts = _edited(updates.layouts, lasts[~ending & ~np.isin(lasts, appending[-1:])], Layout.closed)
-        needy = [first for first in firsts if replaced[first] < 0 or self._layout(replaced[first]).mark]
-        return _edited(layouts, np.array(needy, np.int64), Layout.headed)
+        ends_sample = np.isin(replaced, self._last_records(len(appending) > 0))
+        in_place = firsts[ends_sample[firsts]]
+        raw = [first for first in in_place if not self._layout(replaced[first]).mark]
+        ends_sample[appending[-1:]] = True
+        layouts = _edited(updates.layouts, lasts[~ends_sample[lasts]], Layout.closed)
+        return _edited(layouts, firsts[~np.isin(firsts, raw)], Layout.headed)
 
     def _layout(self, record: int) -> Layout:
         base = self.base
@@ -175,13 +178,13 @@ class _Patch:
         last = np.diff(homes, append=-1) != 0
         return records[last & (homes != self.target) if appending else last]
 
-    def _closed_copy(self, record: int) -> Columns | None:
-        """A copy of an old record that ends its line, if the record itself does not."""
+    def _fitted_copy(self, record: int) -> Columns | None:
+        """A copy of an old record that another can follow, if the record lacks its header or line end."""
         layout = self._layout(record)
-        if layout.closed() == layout:
+        if (fitted := layout.headed().closed()) == layout:
             return None
         columns = self.base.catalogue.take_all(self.base.rows[record : record + 1])
-        return columns._replace(layouts=Ragged.of([layout.closed().to_bytes()]))
+        return columns._replace(layouts=Ragged.of([fitted.to_bytes()]))
 
 
 def _with_closed_preamble(sample: Sample) -> Sample:

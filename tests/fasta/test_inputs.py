@@ -138,7 +138,7 @@ def test_twenty_thousand_files_need_few_descriptors():
     for i in range(20_000):
         os.link(sources[i % 100], f"in/{i:05}.fa")
     some = " ".join(f"--sample {i:05}" for i in range(300))
-    script = f'ulimit -n 256 && "$@" build in -o repo.dnac && "$@" extract repo.dnac -o out {some}'
+    script = f'ulimit -n 256 && "$@" build in -j 1 -o repo.dnac && "$@" extract repo.dnac -o out {some}'
     subprocess.run(["sh", "-c", script, "sh", *COMMAND], env=ENVIRONMENT, check=True)
     assert extracted("repo.dnac") == b"".join(texts) * 200
     assert tree("out") == {f"{i:05}.fa": texts[i % 100] for i in range(300)}

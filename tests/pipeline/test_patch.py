@@ -98,6 +98,8 @@ UTF16 = "\ufeff>a\r\nAC\r\n".encode("utf-16-le")
         (b">a\nAC\n", "b.fa", b"GGGG\n", b">a\nAC\n>b\nGGGG\n"),
         (b">a\nAC\n", "a.fa", b"\nGGGG\n", b">a\n\nGGGG\n"),
         (b"ACAC\n", "in.fa", b"GGGG\n", b"GGGG\n"),
+        (b"MKVLE", "u.fa", b">b\nGG\n", b">in\nMKVLE\n>b\nGG\n"),
+        (b"ACAC" * 9 + b"\n>b\nGG\n", "in.fa", b"TT", b">in\nTT\n>b\nGG\n"),
         (b"", "b.fa", b"GGGG", b">b\nGGGG"),
         (b";none yet", "u.fa", b">b\nGG\n", b";none yet\n>b\nGG\n"),
         (b"title\n>a\nAC\n", "u.fa", b"\xef\xbb\xbfother\n>a\nGG\n", b"title\n>a\nGG\n"),
