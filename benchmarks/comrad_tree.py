@@ -1,6 +1,6 @@
 """COMRAD's Table 2: bits a base on the 32 leaves of a simulated tree, at four rates of mutation.
 
-    python benchmarks/comrad_tree.py [--bases N]
+    python -m benchmarks.comrad_tree [--bases N]
 
 The paper's root is human chromosome 22. Ours is random, and so has no repeats or N runs of its own.
 """

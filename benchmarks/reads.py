@@ -113,7 +113,7 @@ def run(folder: Path, scratch: Path, method: str) -> list[str]:
     if ours != theirs:
         sys.exit(f"{folder.name}: a region differs from pysam's")
     first = statistics.median(timed(lambda i=i: fetch_all(archive, regions[i : i + 1]))[1] for i in range(9))  # type: ignore[misc]
-    sample, name, start, stop = regions[0]
+    sample, name, start, _ = regions[0]
     return [
         folder.name,
         f"{1e6 * our_seconds / REGIONS:.0f}",

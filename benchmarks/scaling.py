@@ -1,6 +1,6 @@
 """Measure how memory and time scale with the input and the workers, and print a table.
 
-    python benchmarks/scaling.py FOLDER --records combined16s.fa
+    python -m benchmarks.scaling FOLDER --records combined16s.fa
 
 Run it on a quiet Linux machine. FOLDER needs room for about 2.5 times the large collection; inputs
 that are there already are used again. Every archive is extracted and compared with its input by
@@ -8,28 +8,19 @@ that are there already are used again. Every archive is extracted and compared w
 """
 
 import argparse
-import contextlib
 import json
-import os
 import shutil
 import subprocess
 import sys
-import time
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from benchmarks.measure import DNACOMP, Cost, compare, measured
+
 SIMULATE = Path(__file__).with_name("simulate.py")
-DNACOMP = (sys.executable, "-m", "dnacomp")
-SAMPLE_SECONDS = 1.0  # a sample walks the page tables of every process, on the cores that are being timed
 FOLD = 10
-
-
-@dataclass(frozen=True)
-class Cost:
-    seconds: float
-    peak_bytes: int
 
 
 @dataclass(frozen=True)
@@ -96,42 +87,6 @@ class Bench:
             compare(path, output / path.name)
         shutil.rmtree(output)
         return archive
-
-
-def compare(one: Path, other: Path) -> None:
-    subprocess.run(["cmp", one, other], check=True)
-
-
-def measured(command: list[str], has_children: bool) -> Cost:
-    """One process's peak is exact. That of several is sampled, with shared pages counted once."""
-    start, sampled = time.perf_counter(), 0
-    process = subprocess.Popen(command)
-    while not (ended := os.wait4(process.pid, os.WNOHANG if has_children else 0))[0]:
-        sampled = max(sampled, sum(map(_proportional_bytes, _family(process.pid))))
-        time.sleep(SAMPLE_SECONDS)
-    process.returncode = os.waitstatus_to_exitcode(ended[1])
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, command)
-    return Cost(time.perf_counter() - start, max(sampled, 1024 * ended[2].ru_maxrss))
-
-
-def _family(root: int) -> list[int]:
-    children: dict[int, list[int]] = {}
-    for path in Path("/proc").glob("[0-9]*/stat"):
-        with contextlib.suppress(OSError, IndexError):
-            children.setdefault(int(path.read_bytes().rpartition(b") ")[2].split()[1]), []).append(
-                int(path.parent.name)
-            )
-    family = [root]
-    for pid in family:
-        family += children.get(pid, [])
-    return family
-
-
-def _proportional_bytes(pid: int) -> int:
-    with contextlib.suppress(OSError, IndexError):
-        return 1024 * int(Path(f"/proc/{pid}/smaps_rollup").read_text().split("\nPss:")[1].split()[0])
-    return 0
 
 
 def runs_table(bench: Bench) -> Iterator[str]:

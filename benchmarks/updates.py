@@ -9,7 +9,7 @@ import argparse
 import shutil
 import statistics
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +30,11 @@ def build(files: list[Path], archive: Path) -> float:
 def update(base: Path, archive: Path, command: str, *arguments: str | Path) -> float:
     """The time of a command on a copy of `base`."""
     line: Command = [*DNACOMP, command, "-q", archive, *arguments]
-    return min(shutil.copy(base, archive) and measured(line).seconds for _ in range(RUNS))  # type: ignore[return-value, type-var]
+    times = []
+    for _ in range(RUNS):
+        shutil.copy(base, archive)
+        times.append(measured(line).seconds)
+    return min(times)
 
 
 def size(path: Path) -> int:
@@ -127,7 +131,7 @@ def wear(source: Path, _: Path, archive: Path, fresh: Path) -> Iterator[Row]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    trials = {"sync": sync, "add": add, "patch": patch, "wear": wear}
+    trials: dict[str, Callable[..., Iterator[Row]]] = {"sync": sync, "add": add, "patch": patch, "wear": wear}
     for name in trials:
         parser.add_argument(
             f"--{name}", nargs=2 if name == "sync" else 1, type=Path, action="append", default=[]
@@ -137,7 +141,7 @@ def main() -> None:
         archives = [Path(scratch, name) for name in ("base.dnac", "updated.dnac", "fresh.dnac")]
         rows = (
             row for name, trial in trials.items() for paths in given[name] for row in trial(*paths, *archives)
-        )  # type: ignore[operator]
+        )
         print_table(("update", "cost"), rows)
 
 

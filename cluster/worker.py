@@ -1,7 +1,6 @@
 """What an actor does: run calls, and cache the shared values. It holds nothing that cannot be redone."""
 
 import contextlib
-import ctypes
 import gc
 import importlib
 import logging
@@ -14,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from dnacomp.allocator import reuse_memory
 from dnacomp.errors import ClusterError, DnacompError
 from dnacomp.pipeline.parcels import Parcel
-from dnacomp.pipeline.threads import TASK_BYTES
 
 from .calls import fingerprint, run_call
 from .messages import Files, Key, Notice, Result
@@ -41,7 +40,7 @@ class Worker(logging.Handler):
         log.setLevel(logging.INFO)
         importlib.import_module("dnacomp.pipeline.tokenise")  # and numba, before the first task waits for it
         gc.freeze()  # so that no collection walks all those modules again
-        _reuse_memory()
+        reuse_memory()
         _limit_memory(memory + HEADROOM_BYTES)
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -116,14 +115,6 @@ def bundled(parts: list[Parcel]) -> tuple[list[Bundle], tuple[tuple[int, int, in
     if room > 0:
         bundles[filling].append(Parcel(b"", [np.zeros(room, np.uint8)]))
     return bundles, tuple(layout)
-
-
-def _reuse_memory() -> None:
-    """glibc would return each task's arrays to the system, and fault in fresh pages for the next."""
-    trim_threshold, mmap_threshold = -1, -3  # as malloc.h numbers them
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(mmap_threshold, 32 << 20)  # the most that it allows
-        mallopt(trim_threshold, TASK_BYTES)
 
 
 def _limit_memory(extra: int) -> None:

@@ -10,6 +10,7 @@ from typing import NoReturn
 import click
 
 import dnacomp
+from dnacomp.allocator import reuse_memory
 from dnacomp.cli import reading, writing
 from dnacomp.cli.console import say
 from dnacomp.errors import DnacompError, OptionError, printable
@@ -63,6 +64,7 @@ def main() -> NoReturn:
             setattr(sys, name, open(os.devnull, "r+"))  # noqa: SIM115
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # they take time to start, and nothing uses them
     gc.set_threshold(200_000)  # importing numba makes that many objects, and no garbage
+    reuse_memory()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     status = run(sys.argv[1:])
     if "ray" in sys.modules:

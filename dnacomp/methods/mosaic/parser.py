@@ -7,6 +7,7 @@ import numpy as np
 
 from dnacomp.arrays import I64, U8
 from dnacomp.jit import helper, inline, kernel
+from dnacomp.limits import MAX_PIECE
 from dnacomp.methods.mosaic.bases import PAD, set_base
 from dnacomp.methods.mosaic.discovery import (
     BROKEN,
@@ -78,9 +79,11 @@ def parse(window: U8, layout: Layout, pieces: Pieces, parents: I64, dictionary: 
     bases = int(layout.starts[-1])
     buckets = new_buckets(min(bases // 4, MAX_WINDOW_SEEDS) * level.candidates // 16)
     trellis = new_trellis(dictionary, window, layout, buckets, level.candidates)
-    spans = Spans(np.empty(bases + 1, np.int64), np.empty(bases + 1, np.int64))
-    count = _parse(trellis, pieces, parents, level.lookups, spans)
-    return Spans(spans.lengths[:count], spans.sources[:count])
+    parts = []
+    while trellis.state[PIECE] < len(parents):
+        spans = np.empty((2, 2 * MAX_PIECE), np.int64)
+        parts.append(spans[:, : _parse(trellis, pieces, parents, level.lookups, Spans(*spans))])
+    return Spans(*np.concatenate(parts, axis=1))
 
 
 @inline
@@ -263,9 +266,13 @@ def _emit(
 
 @kernel
 def _parse(trellis: Trellis, pieces: Pieces, parents: I64, lookups: int, spans: Spans) -> int:
+    """Go on from the piece in the state while a piece's spans surely fit. Returns how many were made."""
     state, starts = trellis.state, trellis.layout.starts
     count = 0
-    for piece in range(len(parents)):
+    for piece in range(state[PIECE], len(parents)):
+        if count + MAX_PIECE >= len(spans.lengths):
+            state[PIECE] = piece
+            return count
         at, turned = pieces.offsets[piece], trellis.layout.turned[piece]
         state[PIECE], state[BEGIN], state[END] = (
             piece,
@@ -283,4 +290,5 @@ def _parse(trellis: Trellis, pieces: Pieces, parents: I64, lookups: int, spans: 
         count = _emit(trellis, last, pieces, piece, turned, spans, count)
         _mark_exceptions(trellis, pieces, piece, turned, 3)
         index_window(trellis, state[END] - SEED + 1)
+    state[PIECE] = len(parents)
     return count

@@ -39,7 +39,7 @@ def encode_bases(pieces: Pieces, hints: I64, dictionary: Index, level: Level) ->
     )
     cited = dictionary.text[PAD // 4 :][: dictionary.end // PAGE * PAGE_BYTES].reshape(-1, PAGE_BYTES)[pages]
     text = np.concatenate([window[: PAD // 4], cited.ravel(), window[PAD // 4 :]])
-    encoder = range_coder.new_encoder(2 * int(starts[-1]) + 64 * len(spans.lengths) + 2 * pieces.size)
+    encoder = range_coder.new_encoder(int(starts[-1]) + 64 * len(spans.lengths) + 2 * pieces.size)
     code_tokens(
         encoder,
         text,

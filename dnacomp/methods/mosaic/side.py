@@ -78,7 +78,7 @@ def new_memory(lengths: I64) -> Memory:
 
 def encode_side(pieces: Pieces) -> tuple[bytes, bytes]:
     """The case of the pieces, and all the rest."""
-    room = 2 * len(pieces.data) + 5 * int(pieces.lengths.sum())
+    room = 2 * len(pieces.data) + int(pieces.lengths.sum()) // 2
     case, rest = range_coder.new_encoder(room), range_coder.new_encoder(room)
     _code(case, rest, pieces, np.empty((3, 0), np.uint8), new_memory(pieces.lengths))
     return range_coder.finish(case), range_coder.finish(rest)

@@ -1,0 +1,12 @@
+"""Tune the C allocator of a process that dnacomp owns: the command line, or a Ray worker."""
+
+import ctypes
+
+TRIM_THRESHOLD, MMAP_THRESHOLD = -1, -3  # as malloc.h numbers them
+
+
+def reuse_memory() -> None:
+    """glibc would return each task's arrays to the system, and fault in fresh pages for the next."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(MMAP_THRESHOLD, 32 << 20)  # the most that it allows
+        mallopt(TRIM_THRESHOLD, 128 << 20)
