@@ -3,7 +3,7 @@
 A field is a run of letters or of digits, with the one other character that may follow it. Each is
 coded as the first of these that fits: one of three guesses (the field that the line above has here,
 and those that last followed the previous two fields and the previous one); a small step from the
-number above; its characters, one by one.
+number above; a word seen before; its characters, one by one.
 """
 
 from typing import NamedTuple
@@ -12,37 +12,42 @@ import numpy as np
 
 from dnacomp.arrays import I32, I64, U8
 from dnacomp.coding import range_coder
-from dnacomp.coding.mixing import Mixer, choose, code_mixed, code_mixed_symbol, new_mixer, stir
-from dnacomp.coding.range_coder import Coder, code_bits, decoding
+from dnacomp.coding.mixing import Contexts, Mixer, code_mixed, code_mixed_symbol, new_mixer, stir
+from dnacomp.coding.range_coder import ONE, Coder, chance_of, code_bit, code_bits, decoding, learn
 from dnacomp.errors import DamagedError
 from dnacomp.jit import helper, inline, kernel
-from dnacomp.machine import bit_length, copy_bytes, wide
-from dnacomp.ragged import same_bytes
+from dnacomp.machine import bit_length, load8, load64, shift_right, store8, store64
 
 NEWLINE = ord("\n")
-MAX_DIGITS = 15
+MAX_TEXT = 1 << 25
+MAX_DIGITS, MAX_LETTERS = 15, 62
 MAX_STEP = 1 << 14
 STOP = 10  # spelled as a digit: the field ends with no other character
-INPUTS = 5
 GUESSES = 3
-STEPPED, SPELLED = GUESSES, GUESSES + 1  # outcomes, after the guesses' numbers
+STEPPED, KNOWN, SPELLED = range(GUESSES, GUESSES + 3)  # outcomes, after the guesses' numbers
 REALIGN = 6  # how far along the line above to look for the field just coded
-RING = 1 << 20  # fields remembered
-START, SIZE, HASH, NUMBER, PAST, STEP = range(6)  # columns of `Memory.fields`
-GUESS_SETS, STEP_SETS, SPELL_SETS, WEIGHT_SETS = 0, 64, 80, 112  # the mixer's weight sets
+MAX_COLUMNS = 256
+WORD_BITS = 16
+SURE = ONE - ONE // 32  # a field that its two neighbours predict this well is not worth mixing for
+FIELD, PAST, STEP = range(3)  # what `Memory.lines` holds of each field
+STEP_FLAG, KNOWN_FLAG, STEP_SETS, SPELL_SETS, WEIGHT_SETS = 24, 25, 26, 31, 55  # after 8 for each guess
 
-Contexts = tuple[int, int, int, int, int]  # one for each input
+# A field is one number: hash << 34 | is a number << 33 | size << 27 | start << 2. Zero is none. In
+# `Memory.followers` the lowest two bits count how often on end it has followed.
+KIND_SHIFT, SIZE_SHIFT = 33, 27
 
 
 class Memory(NamedTuple):
-    fields: I64  # a ring of rows; row 0 starts as an empty field
-    followers: I32  # by the hash of a context: the row that last followed it << 2 | times in a row
+    lines: I64  # [this line or the one above, column, FIELD or PAST or STEP]
+    followers: I64  # by a hash of the one or two fields before
+    words: I64  # the fields by number; then, for the encoder, a hash table of their numbers plus 1
+    models: I32  # for the bits of words' numbers; then for sure fields
     mixer: Mixer
 
 
 def encode_fields(text: U8) -> bytes:
-    """`text` is lines, each with its newline."""
-    encoder = range_coder.new_encoder(24 * len(text))
+    """`text` is lines, each with its newline, and at most MAX_TEXT bytes."""
+    encoder = range_coder.new_encoder(8 * len(text) + 64)
     _code_text(encoder, text, _new_memory(len(text)))
     return range_coder.finish(encoder)
 
@@ -54,9 +59,11 @@ def decode_fields(data: U8, size: int) -> U8:
 
 
 def _new_memory(size: int) -> Memory:
-    bits = min(max(size.bit_length() + 2, 12), 22)
-    fields = np.zeros((min(size + 2, RING), 6), np.int64)
-    return Memory(fields, np.zeros(1 << (bits - 3), np.int32), new_mixer(bits, WEIGHT_SETS, INPUTS))
+    bits = min(max(size.bit_length() + 1, 12), 20)
+    words = 1 << min(size.bit_length(), WORD_BITS)
+    lines, followers = np.zeros((2, MAX_COLUMNS, 3), np.int64), np.zeros(1 << (bits - 3), np.int64)
+    models = range_coder.new_models(2 * words)
+    return Memory(lines, followers, np.zeros(3 * words, np.int64), models, new_mixer(bits, WEIGHT_SETS))
 
 
 @inline
@@ -70,217 +77,299 @@ def _is_letter(char: int) -> bool:
 
 
 @inline
-def _field_size(text: U8, at: int) -> int:
-    digits = _is_digit(text[at])
+def _start(field: int) -> int:
+    return (field >> 2) & (MAX_TEXT - 1)
+
+
+@inline
+def _size(field: int) -> int:
+    return (field >> SIZE_SHIFT) & 63
+
+
+@inline
+def _hash(field: int) -> int:
+    """Of the field's characters, with its kind and size."""
+    return shift_right(field, SIZE_SHIFT)
+
+
+@inline
+def _is_number(field: int) -> int:
+    return (field >> KIND_SHIFT) & 1
+
+
+@inline
+def _shape(field: int) -> int:
+    """A field's hash, except that numbers of one size are alike."""
+    return _size(field) if _is_number(field) else _hash(field)
+
+
+@inline
+def _measure(text: U8, at: int) -> int:
     stop = at
-    while (_is_digit(text[stop]) and stop - at < MAX_DIGITS) if digits else _is_letter(text[stop]):
-        stop += 1
-    return stop - at + (not _is_digit(text[stop]) and not _is_letter(text[stop]))
+    if _is_digit(load8(text, at)):
+        while stop - at < MAX_DIGITS and _is_digit(load8(text, stop)):
+            stop += 1
+    else:
+        while stop - at < MAX_LETTERS and _is_letter(load8(text, stop)):
+            stop += 1
+    return stop - at + (not _is_digit(load8(text, stop)) and not _is_letter(load8(text, stop)))
 
 
 @inline
-def _describe(text: U8, at: int, size: int) -> tuple[int, int]:
-    """A field's hash, and its value, or -1 if it is no number."""
+def _field_at(text: U8, at: int, size: int) -> int:
     digest = 0
-    number = 0 if _is_digit(text[at]) and size <= MAX_DIGITS + 1 else -1
     for i in range(at, at + size):
-        digest = stir(digest, wide(text[i]))
-        if number >= 0 and _is_digit(text[i]):
-            number = 10 * number + wide(text[i]) - ord("0")
-    return digest, number
+        digest = stir(digest, load8(text, i))
+    return (
+        (digest & (-2 << KIND_SHIFT))
+        | (_is_digit(load8(text, at)) << KIND_SHIFT)
+        | (size << SIZE_SHIFT)
+        | (at << 2)
+    )
 
 
 @inline
-def _shape(text: U8, field: I64) -> int:
-    """A field's hash, except that numbers of one size and ending are alike."""
-    if field[NUMBER] < 0 or field[SIZE] == 0:
-        return field[HASH]
-    last = wide(text[field[START] + field[SIZE] - 1])
-    return 256 * field[SIZE] + (0 if _is_digit(last) else last)
+def _same(text: U8, one: int, other: int) -> bool:
+    if _hash(one) != _hash(other):
+        return False
+    i = 0
+    while i < _size(one) and load8(text, _start(one) + i) == load8(text, _start(other) + i):
+        i += 1
+    return i == _size(one)
+
+
+@inline
+def _value(text: U8, field: int) -> tuple[int, int]:
+    """A number's value, and the character after its digits or 0."""
+    number = 0
+    for i in range(_start(field), _start(field) + _size(field)):
+        if not _is_digit(load8(text, i)):
+            return number, load8(text, i) + 1
+        number = (10 * number + load8(text, i) - ord("0")) & ((1 << 56) - 1)
+    return number, 0
+
+
+@inline
+def _repeat(coder: Coder, text: U8, at: int, field: int) -> int:
+    """The same field, at `at`."""
+    start, size = _start(field), _size(field)
+    if decoding(coder):
+        if size <= 8 and at + 8 <= len(text):
+            store64(text, at, load64(text, start))
+        elif at + size <= len(text):
+            for i in range(size):
+                store8(text, at + i, load8(text, start + i))
+        else:
+            raise DamagedError("headers run past their stated size")
+    return (field & (-1 << SIZE_SHIFT)) | (at << 2)
 
 
 @helper
 def _flag(coder: Coder, mixer: Mixer, weight_set: int, contexts: Contexts, bit: bool) -> int:
-    for i in range(INPUTS):
-        choose(mixer, i, stir(contexts[i], weight_set))
-    return code_mixed(coder, mixer, INPUTS, weight_set, 0, bit)
+    return code_mixed(coder, mixer, weight_set, contexts, weight_set, 0, bit)
 
 
 @helper
-def _symbol(coder: Coder, mixer: Mixer, weight_set: int, contexts: Contexts, key: int, value: int) -> int:
-    """Code four bits."""
-    for i in range(INPUTS):
-        choose(mixer, i, stir(contexts[i], key))
-    return code_mixed_symbol(coder, mixer, INPUTS, weight_set, 4, value)
+def _symbol(
+    coder: Coder, mixer: Mixer, weight_set: int, contexts: Contexts, key: int, bits: int, value: int
+) -> int:
+    return code_mixed_symbol(coder, mixer, weight_set, contexts, WEIGHT_SETS + key, bits, value)
 
 
 @inline
-def _code_step(coder: Coder, mixer: Mixer, contexts: Contexts, step: int) -> int:
-    """Code a step that is not zero, and smaller than MAX_STEP."""
+def _code_step(
+    coder: Coder, text: U8, at: int, mixer: Mixer, above: int, contexts: Contexts, step: int
+) -> int:
+    """Code a step from the number above, not zero and smaller than MAX_STEP."""
     folded = 2 * (abs(step) - 1) + (step < 0)
-    size = _symbol(coder, mixer, STEP_SETS + 1, contexts, -1, bit_length(folded >> 3))
+    size = _symbol(coder, mixer, STEP_SETS, contexts, 32, 4, bit_length(folded >> 3))
     plain = max(size - 2, 0)
-    top = _symbol(coder, mixer, STEP_SETS + 2 + min(size, 3), contexts, -2 - size, (folded >> plain) & 15)
+    top = _symbol(coder, mixer, STEP_SETS + 1 + min(size, 3), contexts, 33 + size, 4, (folded >> plain) & 15)
     folded = ((top | (16 if size > 1 else 0)) << plain) | code_bits(coder, plain, folded)
-    return -(folded >> 1) - 1 if folded & 1 else (folded >> 1) + 1
+    step = -(folded >> 1) - 1 if folded & 1 else (folded >> 1) + 1
+    if decoding(coder):
+        _repeat(coder, text, at, above)
+        number = _value(text, above)[0] + step
+        for i in range(at + _size(above) - 1, at - 1, -1):
+            if _is_digit(load8(text, i)):
+                store8(text, i, ord("0") + number % 10)
+                number //= 10
+    return step
+
+
+@inline
+def _step_to(text: U8, above: int, field: int) -> int:
+    """The step between two numbers of one form, where that is cheaper than the digits; else 0."""
+    if not _is_number(field) or _size(field) != _size(above):
+        return 0
+    (old, old_end), (new, new_end) = _value(text, above), _value(text, field)
+    return (
+        new - old
+        if old_end == new_end and abs(new - old) < min(MAX_STEP, 3 + (1 << (3 * _size(field) - 3)) // 4)
+        else 0
+    )
+
+
+@inline
+def _word_slot(text: U8, words: I64, field: int) -> int:
+    """Where the hash table has a word's number, or would have it."""
+    room = len(words) // 3
+    slot = (field >> 40) & (2 * room - 1)
+    while words[room + slot] and not _same(text, field, words[words[room + slot] - 1]):
+        slot = (slot + 1) & (2 * room - 1)
+    return room + slot
+
+
+@inline
+def _code_word(coder: Coder, models: I32, count: int, number: int) -> int:
+    """Code one of `count` numbers, from its top bit down. A bit that must be 0 is not coded."""
+    found = 0
+    for shift in range(bit_length(count - 1) - 1, -1, -1):
+        if found | (1 << shift) < count:
+            found |= code_bit(coder, models, found | (1 << shift), (number >> shift) & 1) << shift
+    return found
 
 
 @inline
 def _spell(
-    coder: Coder, text: U8, at: int, size: int, mixer: Mixer, above: I64, before: int, place: int
+    coder: Coder, text: U8, at: int, size: int, mixer: Mixer, above: int, before: int, place: int
 ) -> int:
     """Code a field's characters, and return how many they are."""
     prefix = recent = count = 0
     agrees = 1
-    while True:
-        expected = wide(text[above[START] + count]) if count < above[SIZE] else 0
+    while count <= MAX_LETTERS:
+        expected = load8(text, _start(above) + count) if count < _size(above) else 0
         contexts = (
-            prefix,
             stir(prefix, before),
-            stir(prefix, place),
-            stir(recent & 0xFFFF, min(count, 3)),
-            stir(stir(expected, agrees), stir(min(count, 8), place)),
+            (recent & 0xFFFF) << 2 | min(count, 3),
+            stir(place, 4096 * agrees + 16 * expected + min(count, 8)),
         )
-        char = wide(text[at + count]) if not decoding(coder) and count < size else ord("0") + STOP
+        char = load8(text, at + count) if not decoding(coder) and count < size else ord("0") + STOP
         sets = SPELL_SETS + 4 * (min(count, 2) + 3 * agrees)
-        if _flag(coder, mixer, sets, contexts, _is_digit(char) or count == size):
-            char = ord("0") + _symbol(coder, mixer, sets + 1, contexts, 256, char - ord("0"))
+        if _symbol(coder, mixer, sets, contexts, 0, 1, int(_is_digit(char) or count == size)):
+            char = ord("0") + _symbol(coder, mixer, sets + 1, contexts, 1, 4, char - ord("0"))
             if char >= ord("0") + STOP:
-                return count
+                break
         else:
-            high = _symbol(coder, mixer, sets + 2, contexts, 257, char >> 4)
-            char = (high << 4) | _symbol(coder, mixer, sets + 3, contexts, 258 + high, char & 15)
+            high = _symbol(coder, mixer, sets + 2, contexts, 2, 4, char >> 4)
+            char = (high << 4) | _symbol(coder, mixer, sets + 3, contexts, 3 + high, 4, char & 15)
         if decoding(coder):
             if at + count == len(text):
                 raise DamagedError("headers run past their stated size")
             text[at + count] = char
         count += 1
         if not _is_digit(char) and not _is_letter(char):
-            return count
+            break
         prefix, recent, agrees = stir(prefix, char), (recent << 8) | char, agrees & (char == expected)
+    if count == 0:
+        raise DamagedError("a header has an empty field")
+    return count
 
 
 @inline
-def _write_number(text: U8, at: int, size: int, number: int) -> None:
-    """Put a number in place of the digits of a field."""
-    for i in range(at + size - 1, at - 1, -1):
-        if _is_digit(text[i]):
-            text[i] = ord("0") + number % 10
-            number //= 10
+def _follow(line: I64, column: int, last: int, field: int, outcome: int) -> int:
+    """The column of the line above that should match the next field."""
+    if outcome != 0 and outcome != STEPPED:
+        for distance in range(1, REALIGN + 1):
+            if column + distance <= last and _hash(line[column + distance, FIELD]) == _hash(field):
+                return min(column + distance + 1, last)
+            if distance <= min(3, column) and _hash(line[column - distance, FIELD]) == _hash(field):
+                return column - distance + 1
+    return min(column + 1, last)
 
 
 @inline
-def _copy_field(coder: Coder, text: U8, at: int, field: I64) -> int:
-    if decoding(coder):
-        if at + field[SIZE] > len(text):
-            raise DamagedError("headers run past their stated size")
-        copy_bytes(text, at, text, field[START], field[SIZE])
-    return field[SIZE]
-
-
-@inline
-def _remember(followers: I32, slot: int, fields: I64, row: int) -> None:
+def _remember(followers: I64, slot: int, field: int) -> None:
     last = followers[slot]
-    again = fields[last >> 2, HASH] == fields[row, HASH]
-    followers[slot] = (row << 2) | (min((last & 3) + 1, 3) if again else 0)
+    followers[slot] = field | (min((last & 3) + 1, 3) if _hash(last) == _hash(field) else 0)
 
 
 @kernel
 def _code_text(coder: Coder, text: U8, memory: Memory) -> None:
-    fields, followers, mixer = memory
-    ring = len(fields)
-    at = above = above_end = column = outcomes = previous = older = shape = 0
-    row = line = 1
+    lines, followers, words, models, mixer = memory
+    at = side = column = facing = last = outcomes = previous = older = known = 0
+    room = len(words) // 3
     while at < len(text):
-        size = digest = number = 0
-        if not decoding(coder):
-            size = _field_size(text, at)
-            digest, number = _describe(text, at, size)
-        far = (stir(stir(older, previous), 2) >> 40) & (len(followers) - 1)
-        near = (stir(previous, 1) >> 40) & (len(followers) - 1)
-        guesses = (above, wide(followers[far] >> 2), wide(followers[near] >> 2))
-        hashes = (fields[guesses[0], HASH], fields[guesses[1], HASH], fields[guesses[2], HASH])
-        agreement = (hashes[0] == hashes[1]) + 2 * (hashes[0] == hashes[2]) + 4 * (hashes[1] == hashes[2])
-        trust = agreement + 8 * (followers[far] & 3) + 32 * (followers[near] & 3)
-        top = fields[above]
-        place = stir(_shape(text, top), shape)
-        history = (top[PAST] & 0xFFF) + ((outcomes & 0o77) << 12)
-
-        outcome, step = SPELLED, top[STEP]
-        for guess in range(GUESSES):
-            field = fields[guesses[guess]]
-            if (
-                field[SIZE] == 0
-                or (guess > 0 and hashes[guess] == hashes[0])
-                or (guess > 1 and agreement & 4)
-            ):
-                continue
-            contexts = (
-                stir(trust, outcomes & 0o77),
-                stir(hashes[guess], previous),
-                stir(place, history),
-                stir(stir(outcomes, column), _shape(text, field)),
-                stir(hashes[guess], trust + (outcomes & 7) * 128),
+        field = 0 if decoding(coder) else _field_at(text, at, _measure(text, at))
+        above, past, step = (
+            lines[1 - side, facing, FIELD],
+            lines[1 - side, facing, PAST],
+            lines[1 - side, facing, STEP],
+        )
+        pair = stir(_hash(previous), _hash(above))
+        sure = room + ((pair >> 40) & (room - 1))
+        is_sure = above != 0 and chance_of(models, sure) > SURE
+        outcome = SPELLED
+        if is_sure and code_bit(coder, models, sure, not decoding(coder) and _same(text, field, above)):
+            outcome, field = 0, _repeat(coder, text, at, above)
+        far = (stir(stir(0, _hash(older)), _hash(previous)) >> 40) & (len(followers) - 1)
+        near = (stir(1, _hash(previous)) >> 40) & (len(followers) - 1)
+        if outcome:
+            guesses = (above, followers[far], followers[near])
+            agreement = (
+                (_hash(above) == _hash(guesses[1]))
+                + 2 * (_hash(above) == _hash(guesses[2]))
+                + 4 * (_hash(guesses[1]) == _hash(guesses[2]))
             )
-            right = not decoding(coder) and same_bytes(
-                text[at : at + size], text[field[START] :][: field[SIZE]]
+            trust = agreement + 8 * (guesses[1] & 3) + 32 * (guesses[2] & 3)
+            place, history = (
+                stir(stir(0, _shape(above)), _shape(previous)),
+                (past & 0xFFF) | ((outcomes & 0o77) << 12),
             )
-            if _flag(coder, mixer, GUESS_SETS + 8 * guess + agreement, contexts, right):
-                outcome, size = guess, _copy_field(coder, text, at, field)
-                break
-        if outcome == SPELLED and top[NUMBER] >= 0 and top[SIZE]:
-            contexts = (
-                place,
-                stir(place, step),
-                stir(history, step),
-                stir(outcomes, column),
-                stir(place, history),
-            )
-            fits = False
-            if not decoding(coder) and number >= 0 and size == top[SIZE]:
-                last, wanted = text[at + size - 1], text[top[START] + size - 1]
-                distance = abs(number - top[NUMBER])
-                fits = 0 < distance < min(MAX_STEP, 3 + (1 << (3 * size - 3)) // 4)
-                fits &= last == wanted or (_is_digit(last) and _is_digit(wanted))
-            if _flag(coder, mixer, STEP_SETS, contexts, fits):
-                step = _code_step(coder, mixer, contexts, number - top[NUMBER])
-                outcome, size = STEPPED, _copy_field(coder, text, at, top)
-                if decoding(coder):
-                    _write_number(text, at, size, top[NUMBER] + step)
-        if outcome == SPELLED:
-            size = _spell(coder, text, at, size, mixer, top, previous, place)
-            if size == 0:
-                raise DamagedError("a header has an empty field")
-
-        if decoding(coder):
-            digest, number = _describe(text, at, size)
-        field = fields[row]
-        field[PAST] = (top[PAST] << 3) | outcome
-        field[STEP] = number - top[NUMBER] if number >= 0 and top[NUMBER] >= 0 and outcome else step
-        field[START], field[SIZE], field[HASH], field[NUMBER] = at, size, digest, number
-        _remember(followers, far, fields, row)
-        _remember(followers, near, fields, row)
-        older, previous, shape = previous, digest, _shape(text, field)
-        at, row = at + size, (row + 1) % ring
-        outcomes, column = ((outcomes << 3) | outcome) & 0o77777777, column + 1
-        if text[at - 1] == NEWLINE:
-            above, above_end, line = line, (row + ring - 1) % ring, row
-            column = outcomes = 0
+            for guess in range(int(is_sure), GUESSES):
+                offer = guesses[guess]
+                if offer == 0 or (guess == 1 and agreement & 1) or (guess == 2 and agreement & 6):
+                    continue
+                contexts = (
+                    trust | ((outcomes & 0o777) << 7),
+                    stir(_hash(offer), _hash(previous)),
+                    stir(place, history),
+                    stir(_shape(offer), trust),
+                )
+                if _flag(
+                    coder,
+                    mixer,
+                    8 * guess + agreement,
+                    contexts,
+                    not decoding(coder) and _same(text, field, offer),
+                ):
+                    outcome, field = guess, _repeat(coder, text, at, offer)
+                    break
+            if not is_sure:
+                learn(models, sure, int(outcome == 0))
+            contexts = (place, stir(place, step), stir(history, step), (outcomes << 8) | column)
+            if outcome == SPELLED and _is_number(above):
+                wanted = 0 if decoding(coder) else _step_to(text, above, field)
+                if _flag(coder, mixer, STEP_FLAG, contexts, wanted != 0):
+                    outcome, step = STEPPED, _code_step(coder, text, at, mixer, above, contexts[:3], wanted)
+                    field = _field_at(text, at, _size(above))
+            if outcome == SPELLED:
+                slot = 0 if decoding(coder) or _is_number(field) else _word_slot(text, words, field)
+                contexts = (place, _hash(previous), history, (outcomes << 8) | column)
+                if known and _flag(coder, mixer, KNOWN_FLAG, contexts, slot > 0 and words[slot] > 0):
+                    outcome, field = (
+                        KNOWN,
+                        _repeat(coder, text, at, words[_code_word(coder, models, known, words[slot] - 1)]),
+                    )
+                else:
+                    field = _field_at(
+                        text, at, _spell(coder, text, at, _size(field), mixer, above, _hash(previous), place)
+                    )
+                    if not _is_number(field) and known < room:
+                        words[known] = field
+                        known += 1
+                        if not decoding(coder):
+                            words[slot] = known
+            _remember(followers, far, field)
+            _remember(followers, near, field)
+        lines[side, column, FIELD], lines[side, column, PAST], lines[side, column, STEP] = (
+            field,
+            (past << 3) | outcome,
+            step,
+        )
+        older, previous, at = previous, field, at + _size(field)
+        if load8(text, at - 1) == NEWLINE:
+            side, last, column, facing, outcomes = 1 - side, column, 0, 0, 0
         else:
-            above = _follow(fields, above, above_end, digest, outcome)
-
-
-@inline
-def _follow(fields: I64, above: int, above_end: int, digest: int, outcome: int) -> int:
-    """The field of the line above that should match the next one."""
-    ring = len(fields)
-    if outcome != 0 and outcome != STEPPED:
-        for distance in range(1, REALIGN + 1):
-            ahead, behind = (above + distance) % ring, (above + ring * REALIGN - distance) % ring
-            if distance <= (above_end + ring - above) % ring and fields[ahead, HASH] == digest:
-                above = ahead
-                break
-            if distance <= 3 and fields[behind, HASH] == digest:
-                above = behind
-                break
-    return above if above == above_end else (above + 1) % ring
+            facing = _follow(lines[1 - side], facing, last, field, outcome)
+            column, outcomes = min(column + 1, MAX_COLUMNS - 1), ((outcomes << 3) | outcome) & 0o77777777

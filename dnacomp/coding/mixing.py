@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnacomp.arrays import I32, I64
+from dnacomp.arrays import I32
 from dnacomp.coding.range_coder import ONE, Coder, chance_of, code_chance, learn, new_models
 from dnacomp.jit import inline
-from dnacomp.machine import GOLDEN, load32, load64, multiply_add, store32, store64
+from dnacomp.machine import GOLDEN, load32, multiply_add, store32
 
-MAX_INPUTS = 8
+MAX_INPUTS = 4
 MAX_ODDS = 11 * 256  # log-odds of 11 are about the surest that 16 bits can say
-MAX_WEIGHT = 1 << 22
+FIRST_WEIGHT = ONE * 2 // 5
 LEARNING_SHIFT = 15
 
 
@@ -31,18 +31,16 @@ CHANCES = _logistic()
 ODDS = (np.searchsorted(CHANCES, np.arange(8, ONE, 16)) - MAX_ODDS).astype(np.int32)  # by chance >> 4
 
 
+Contexts = tuple[int, ...]  # one for each input
+
+
 class Mixer(NamedTuple):
     models: I32  # a power of two of them
-    weights: I32  # MAX_INPUTS for each set
-    chosen: I64  # the caller puts the index of each input's model here
-    odds: I64
+    weights: I32  # MAX_INPUTS for each set; then as many, to hold the inputs' odds
 
 
-def new_mixer(model_bits: int, weight_sets: int, inputs: int) -> Mixer:
-    weights = np.full(weight_sets * MAX_INPUTS, 3 * ONE // (2 * inputs), np.int32)
-    return Mixer(
-        new_models(1 << model_bits), weights, np.zeros(MAX_INPUTS, np.int64), np.zeros(MAX_INPUTS, np.int64)
-    )
+def new_mixer(model_bits: int, weight_sets: int) -> Mixer:
+    return Mixer(new_models(1 << model_bits), np.full((weight_sets + 1) * MAX_INPUTS, FIRST_WEIGHT, np.int32))
 
 
 @inline
@@ -52,42 +50,46 @@ def stir(state: int, value: int) -> int:
 
 
 @inline
-def choose(mixer: Mixer, which: int, context: int) -> None:
-    """Give input `which` the 16 models, one cache line, that belong to a context."""
-    mixer.chosen[which] = (stir(context, which << 56) >> 36) & (len(mixer.models) - 16)
-
-
-@inline
 def _signed32(array: I32, index: int) -> int:
     return (load32(array, 4 * index) << 32) >> 32
 
 
 @inline
-def code_mixed(coder: Coder, mixer: Mixer, inputs: int, weight_set: int, node: int, bit: int) -> int:
-    """Code a bit under the models `chosen[i] + node` of the first `inputs` inputs."""
-    models, weights, chosen, odds = mixer
-    first = weight_set * MAX_INPUTS
+def _model(mixer: Mixer, context: int, which: int, key: int, node: int) -> int:
+    """A context's nodes, at most 16, share a cache line."""
+    return ((multiply_add(context ^ (key * MAX_INPUTS + which) << 40, GOLDEN, 0) >> 42) ^ node) & (
+        len(mixer.models) - 1
+    )
+
+
+@inline
+def code_mixed(
+    coder: Coder, mixer: Mixer, weight_set: int, contexts: Contexts, key: int, node: int, bit: int
+) -> int:
+    """Code a bit. `key`, below 2 ** 20, tells apart the uses of equal contexts."""
+    models, weights = mixer
+    first, odds = weight_set * MAX_INPUTS, len(weights) - MAX_INPUTS
     total = 0
-    for i in range(inputs):
-        opinion = _signed32(ODDS, chance_of(models, load64(chosen, 8 * i) + node) >> 4)
-        store64(odds, 8 * i, opinion)
+    for i in range(len(contexts)):
+        opinion = _signed32(ODDS, chance_of(models, _model(mixer, contexts[i], i, key, node)) >> 4)
+        store32(weights, 4 * (odds + i), opinion)
         total += opinion * _signed32(weights, first + i)
     chance = load32(CHANCES, 4 * (min(max(total >> 16, -MAX_ODDS), MAX_ODDS) + MAX_ODDS))
     one = code_chance(coder, chance, bit)
     error = one * ONE - chance
-    for i in range(inputs):
-        weight = _signed32(weights, first + i) + ((error * load64(odds, 8 * i) + ONE // 4) >> LEARNING_SHIFT)
-        store32(weights, 4 * (first + i), min(max(weight, -MAX_WEIGHT), MAX_WEIGHT))
-        learn(models, load64(chosen, 8 * i) + node, one)
+    for i in range(len(contexts)):
+        change = (error * _signed32(weights, odds + i) + ONE // 4) >> LEARNING_SHIFT
+        store32(weights, 4 * (first + i), _signed32(weights, first + i) + change)
+        learn(models, _model(mixer, contexts[i], i, key, node), one)
     return one
 
 
 @inline
 def code_mixed_symbol(
-    coder: Coder, mixer: Mixer, inputs: int, weight_set: int, bits: int, symbol: int
+    coder: Coder, mixer: Mixer, weight_set: int, contexts: Contexts, key: int, bits: int, symbol: int
 ) -> int:
-    """Code a symbol of at most 4 bits, under the nodes from 1 on."""
+    """Code a symbol of at most 4 bits."""
     node = 1
     for shift in range(bits - 1, -1, -1):
-        node = 2 * node + code_mixed(coder, mixer, inputs, weight_set, node, (symbol >> shift) & 1)
+        node = 2 * node + code_mixed(coder, mixer, weight_set, contexts, key, node, (symbol >> shift) & 1)
     return node - (1 << bits)

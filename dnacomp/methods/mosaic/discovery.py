@@ -1,5 +1,6 @@
 """Find sources worth following: by seeds in the window and the dictionary, and by probing for indels."""
 
+from dnacomp.coding.mixing import stir
 from dnacomp.jit import helper, inline
 from dnacomp.machine import bit_length, trailing_zeros, wide
 from dnacomp.methods.mosaic.bases import count_differences, first_bases, other_strand, word_at
@@ -21,6 +22,7 @@ PROBE = 16  # bases compared
 MAX_SHIFT = 12  # a word holds this many bases more than a probe; seeds find longer indels
 BROKEN = 5  # with so many differences in a probe, the copy has met an indel or its end
 MENDED = 3
+RETRY = 48  # bases before a diagonal that was passed over gets another chance
 
 
 @inline
@@ -50,6 +52,10 @@ def consider(trellis: Trellis, at: int, diagonal: int) -> None:
     for candidate in range(trellis.state[LIVE]):
         if trellis.live[DIAGONAL, candidate] == diagonal:
             return
+    slot = (stir(0, diagonal) >> 40) & (len(trellis.tried) - 1)
+    if trellis.tried[slot, 0] == diagonal and at < trellis.tried[slot, 1]:
+        return
+    trellis.tried[slot, 0], trellis.tried[slot, 1] = diagonal, at + RETRY
     add_candidate(trellis, at, diagonal)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from dnacomp.arrays import I32, I64, U8
 from dnacomp.coding import range_coder
-from dnacomp.coding.mixing import Mixer, choose, code_mixed, new_mixer, stir
+from dnacomp.coding.mixing import Mixer, code_mixed, new_mixer, stir
 from dnacomp.coding.range_coder import (
     NUMBER_MODELS,
     Coder,
@@ -56,7 +56,6 @@ LIST_MODELS = DISTANCE + 4 * NUMBER_MODELS
 RNA, GAPPED = 2 * LIST_MODELS, 2 * LIST_MODELS + 2
 FOLLOWERS = 1 << 12
 EDGE_WORDS = MAX_PIECE // 64 + 1
-GAP_INPUTS = 4
 SETTLED = 64  # a column that has been a gap in so many rows on end is passed over with its neighbours
 NO_ROOM = -1
 
@@ -73,7 +72,7 @@ def new_memory(lengths: I64) -> Memory:
     columns = np.zeros((3, int(lengths.max()) + 8), np.uint8)
     edges = np.zeros((4, int(lengths.max()) // 64 + 1), np.int64)
     models = range_coder.new_models(GAPPED + 2 + 64)
-    return Memory(models, np.zeros(FOLLOWERS, np.int32), edges, new_mixer(18, 16, GAP_INPUTS), columns)
+    return Memory(models, np.zeros(FOLLOWERS, np.int32), edges, new_mixer(18, 8), columns)
 
 
 def encode_side(pieces: Pieces) -> tuple[bytes, bytes]:
@@ -219,23 +218,17 @@ def _code_gaps(coder: Coder, memory: Memory, runs: U8, count: int, length: int) 
         char = gap_char
         if not span:
             span, history = 1, wide(above[column])
-            choose(mixer, 0, (column << 4) | (own & 15))
-            choose(
-                mixer,
-                1,
+            contexts = (
+                (column << 4) | (own & 15),
                 (column << 5) | ((history & 3) << 3) | ((surprises & 15) != 0) << 2 | (surprises & 3),
-            )
-            choose(
-                mixer,
-                2,
                 (history << 12)
                 | ((surprises & 0x3F) << 4)
                 | min(popcount(surprises), 7) << 1
                 | (gap_char & 1),
+                (column << 16) | (own & 0xFFFF),
             )
-            choose(mixer, 3, stir(column, own & 0xFFFF))
             weights = min(popcount(surprises & 0xFF), 3) + 4 * (history == 0 or history == 0xFF)
-            is_gap = code_mixed(coder, mixer, GAP_INPUTS, weights, 0, row[column] != 0)
+            is_gap = code_mixed(coder, mixer, weights, contexts, 0, 0, row[column] != 0)
             if is_gap:
                 context = (
                     32

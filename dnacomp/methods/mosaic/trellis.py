@@ -47,6 +47,7 @@ class Trellis(NamedTuple):
     known: U8  # a text for the piece in hand, with 3 at each base and 0 at each exception
     live: I64
     nodes: I64
+    tried: I64  # hashed: a diagonal, and up to where it is not tried again
     state: I64
 
 
@@ -62,6 +63,7 @@ def new_trellis(dictionary: Index, window: U8, layout: Layout, buckets: U32, can
         ~new_text(MAX_PIECE),
         np.zeros((FAR + 1, candidates), np.int64),
         nodes,
+        np.zeros((256, 2), np.int64),
         state,
     )
 
