@@ -15,6 +15,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import binding as llvm
 from numba.core import caching
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -82,11 +83,26 @@ class _Unlocked:
         self.__array_interface__ = {**interface, "data": (interface["data"][0], False)}
 
 
+class _MachineCodeOnly(caching.CompileResultCacheImpl):
+    """numba also keeps a function's LLVM code, for callers to inline. A kernel has no such caller, and
+    reading that code back would take most of the time of loading it."""
+
+    def reduce(self, compiled: Any) -> Any:
+        (name, kind, (machine_code, _)), *rest = super().reduce(compiled)
+        entries = compiled.fndesc.llvm_func_name, compiled.fndesc.llvm_cpython_wrapper_name
+        stubs = "".join(
+            f'define void @"{entry}"() {{ ret void }}\n' for entry in entries
+        )  # it looks for their names
+        return (name, kind, (machine_code, llvm.parse_assembly(stubs).as_bitcode())), *rest
+
+
 class _Cache(caching.FunctionCache):
     """numba's disk cache, made stale by a change to any module that the kernel's module imports.
 
     numba keeps it beside the source or, where that is read-only, in the user's cache folder.
     """
+
+    _impl_class = _MachineCodeOnly
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)

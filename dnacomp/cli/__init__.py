@@ -63,7 +63,7 @@ def main() -> NoReturn:
         if getattr(sys, name) is None:
             setattr(sys, name, open(os.devnull, "r+"))  # noqa: SIM115
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # they take time to start, and nothing uses them
-    gc.set_threshold(200_000)  # importing numba makes that many objects, and no garbage
+    gc.set_threshold(1_000_000)  # importing numba makes a great many objects, and no garbage
     reuse_memory()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     status = run(sys.argv[1:])

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnacomp.arrays import I32, I64, U16, Bools, batches, joined, offsets_of, sums_of
+from dnacomp.arrays import I32, I64, U8, U16, Bools, batches, joined, offsets_of, sums_of
 from dnacomp.coding.mixing import stir
 from dnacomp.jit import inline, kernel
-from dnacomp.machine import prefetch, trailing_zeros
+from dnacomp.limits import MAX_PIECE
+from dnacomp.machine import load32, load64, popcount, prefetch, store32, store64, trailing_zeros
 from dnacomp.methods.base import Collection
 from dnacomp.methods.mosaic.bases import LOW_BITS, first_bases, other_strand, word_at
 from dnacomp.methods.mosaic.relatives import SKETCH_WORDS
@@ -122,9 +123,9 @@ def sample_group(
         np.zeros((len(chosen), SKETCH_WORDS), np.int64),
         np.zeros(len(chosen), np.int64),
     )
-    done = 0
+    done, motifs = 0, np.empty(MAX_PIECE + 4, np.int32)
     for shard in shards:
-        _sample(shard, chosen, done, first_piece, sampling, parts, found, kept)
+        _sample(shard, chosen, done, first_piece, sampling, parts, motifs, found, kept)
         done += shard.size
     total = kept.starts[-1]
     kept = kept._replace(positions=kept.positions[:total], partitions=kept.partitions[:total])
@@ -151,6 +152,24 @@ def palindromes(word: int) -> int:
     return first_bases(both & (both >> 1) & LOW_BITS, STRIDE)
 
 
+@inline
+def _find_motifs(data: U8, origin: int, count: int, out: I32) -> int:
+    """List the motifs among `count` positions. Four at a time, since few words have more."""
+    found = 0
+    for stride in range(0, count, STRIDE):
+        marks = first_bases(palindromes(word_at(data, origin + stride)), min(count - stride, STRIDE))
+        total = found + popcount(marks)
+        while True:
+            for i in range(4):
+                store32(out, 4 * (found + i), stride + (trailing_zeros(marks) >> 1))
+                marks &= marks - 1
+            found += 4
+            if not marks:
+                break
+        found = total
+    return found
+
+
 @kernel
 def _sample(
     shard: Pieces,
@@ -159,39 +178,36 @@ def _sample(
     first_piece: int,
     sampling: Sampling,
     parts: int,
+    motifs: I32,
     out: Samples,
     kept: Kept,
 ) -> None:
     length, spacing = sampling
-    data = shard.data
+    data, sketches = shard.data, kept.sketches
     threshold = (MOTIF_SPACING << 16) // spacing
     for i in range(len(shard.lengths)):
         piece = done + i
-        total = kept.starts[piece]
+        first = total = kept.starts[piece]
         if chosen[piece]:
             bases = kept.bases[piece] = base_count(data, shard.offsets[i])
             origin = 4 * (shard.offsets[i] + HEAD)
-            room = total + bases * 4 // spacing + 8  # only a short tandem repeat has more
-            for stride in range(0, bases - length + 1, STRIDE):
-                marks = palindromes(word_at(data, origin + stride + length // 2 - 2))
-                marks = first_bases(marks, min(bases - length + 1 - stride, STRIDE))
-                while marks and total < room:
-                    position = stride + (trailing_zeros(marks) >> 1)
-                    marks &= marks - 1
-                    forward = first_bases(word_at(data, origin + position), length)
-                    backward = other_strand(forward, length)
-                    key = stir(stir(0, min(forward, backward)), 0)
-                    out.keys[total], out.owners[total] = (
-                        key,
-                        ((first_piece + piece) << 1) | (backward < forward),
-                    )
-                    kept.positions[total], kept.partitions[total] = (
-                        position,
-                        (((key >> 32) & 0xFFFF) * parts) >> 16,
-                    )
-                    kept.sketches[piece, (key >> 26) & (SKETCH_WORDS - 1)] ^= 1 << ((key >> 20) & 63)
-                    kept.sketched[piece] += 1
-                    total += ((key >> 48) & 0xFFFF) < threshold
+            found = _find_motifs(data, origin + length // 2 - 2, bases - length + 1, motifs)
+            found = kept.sketched[piece] = min(found, bases // 4 + 7)  # only a short tandem repeat has more
+            room = first + bases * 4 // spacing + 7
+            for motif in range(found):
+                position = load32(motifs, 4 * motif)
+                forward = first_bases(word_at(data, origin + position), length)
+                backward = other_strand(forward, length)
+                key = stir(stir(0, min(forward, backward)), 0)
+                word = 8 * (SKETCH_WORDS * piece + ((key >> 26) & (SKETCH_WORDS - 1)))
+                store64(sketches, word, load64(sketches, word) ^ (1 << ((key >> 20) & 63)))
+                store64(out.keys, 8 * total, key)
+                store32(kept.positions, 4 * total, 2 * position + (backward < forward))
+                total = min(total + (((key >> 48) & 0xFFFF) < threshold), room)
+        for sample in range(first, total):
+            out.owners[sample] = ((first_piece + piece) << 1) | (kept.positions[sample] & 1)
+            kept.positions[sample] >>= 1
+            kept.partitions[sample] = (((out.keys[sample] >> 32) & 0xFFFF) * parts) >> 16
         kept.starts[piece + 1] = total
 
 

@@ -4,16 +4,18 @@ from typing import NamedTuple
 
 
 class Level(NamedTuple):
-    candidates: int  # sources that the parser follows at once
-    lookups: int  # seeds looked up where the best source fails
-    lifetime: int  # how long the sites that varied are remembered, from 0 (not at all) to 255
-    nominees: int  # likely relatives of a piece that the plan compares with it
     thinning: int  # L-mers are sampled this many times more sparsely
+    nominees: int  # likely relatives of a piece that the plan compares with it
     segment_work: int  # about the nanoseconds that decoding one segment may take
+    seeds: int  # that the window's index holds
+    lookups: int  # seeds looked up where the best source fails
+    candidates: int  # sources that the parser follows at once
+    look_back: int  # mismatches that a new source is extended back over
+    lifetime: int  # how long the sites that varied are remembered, from 0 (not at all) to 255
 
 
 LEVELS = {
-    "fast": Level(candidates=3, lookups=1, lifetime=0, nominees=3, thinning=2, segment_work=8_000_000),
-    "default": Level(candidates=6, lookups=3, lifetime=0, nominees=8, thinning=1, segment_work=8_000_000),
-    "best": Level(candidates=24, lookups=16, lifetime=8, nominees=24, thinning=1, segment_work=100_000_000),
+    "fast": Level(2, 3, 8_000_000, seeds=1 << 17, lookups=0, candidates=2, look_back=2, lifetime=0),
+    "default": Level(1, 8, 8_000_000, seeds=1 << 18, lookups=1, candidates=4, look_back=16, lifetime=0),
+    "best": Level(1, 24, 100_000_000, seeds=1 << 21, lookups=8, candidates=16, look_back=32, lifetime=2),
 }

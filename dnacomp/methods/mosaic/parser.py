@@ -21,40 +21,21 @@ from dnacomp.methods.mosaic.discovery import (
 )
 from dnacomp.methods.mosaic.levels import Level
 from dnacomp.methods.mosaic.seeds import SEED, STRIDE, Index, new_buckets
-from dnacomp.methods.mosaic.tokens import BLANK_SPAN, LITERAL_SPAN, Layout, Spans
+from dnacomp.methods.mosaic.tokens import BLANK_SPAN, LITERAL_SPAN, Spans
 from dnacomp.methods.mosaic.trellis import (
-    BEGIN,
     BIT,
-    COST,
-    DIAGONAL,
-    END,
-    ENTRY,
-    FAR,
-    HIGH,
-    INDEXED,
-    LITERAL_FROM,
-    LIVE,
-    LOOKED,
-    NEXT,
-    NODES,
+    LITERAL,
     NOWHERE,
-    PARENT,
-    PIECE,
-    RECENT,
-    RECENTS,
     SHIFT,
-    SINCE,
-    START,
-    STOP,
     SUBSTITUTION,
-    TOTAL,
-    WILD,
     WINDOW,
+    Record,
     Trellis,
     add_node,
     drop,
     enter,
     literal_cost,
+    literal_origin,
     new_trellis,
     next_mismatch,
     reach,
@@ -62,11 +43,12 @@ from dnacomp.methods.mosaic.trellis import (
     source_word,
     switch_cost,
 )
+from dnacomp.methods.mosaic.window import Layout
 from dnacomp.methods.pieces import EXCEPTIONS, RUN, Pieces, base_count, load_run, run_count, runs_at
 
 MIN_BLANK = 16  # a literal does not spell out a run of exceptions this long
-MAX_WINDOW_SEEDS = 1 << 20
 RIVAL = 8 * BIT  # a path this close to the best may yet win
+LOOK_STEP = 4  # new positions that make a search worth its call
 HOPELESS = 64 * BIT
 SKIP_SHIFT = 7  # in new sequence, skip a 128th of the way since the last copy
 
@@ -76,136 +58,128 @@ def parse(window: U8, layout: Layout, pieces: Pieces, parents: I64, dictionary: 
 
     `parents` says how many pieces back each one's parent in the plan is.
     """
-    bases = int(layout.starts[-1])
-    buckets = new_buckets(min(bases // 4, MAX_WINDOW_SEEDS) * level.candidates // 16)
-    trellis = new_trellis(dictionary, window, layout, buckets, level.candidates)
+    trellis = new_trellis(
+        dictionary, window, layout, new_buckets(min(int(layout.starts[-1]) // 4, level.seeds)), level
+    )
     parts = []
-    while trellis.state[PIECE] < len(parents):
+    while trellis.state["piece"] < len(parents):
         spans = np.empty((2, 2 * MAX_PIECE), np.int64)
-        parts.append(spans[:, : _parse(trellis, pieces, parents, level.lookups, Spans(*spans))])
+        parts.append(spans[:, : _parse(trellis, pieces, parents, Spans(*spans))])
     return Spans(*np.concatenate(parts, axis=1))
 
 
 @inline
-def _relax(trellis: Trellis, node: int, at: int) -> None:
-    """Let each candidate that matches here take over from the node, if that is cheaper."""
-    live, nodes = trellis.live, trellis.nodes
-    total = nodes[node, TOTAL]
-    for other in range(trellis.state[LIVE]):
-        if live[COST, other] > total + SHIFT and live[NEXT, other] > at and live[ENTRY, other] <= at:
-            cost = total + switch_cost(nodes, node, live[DIAGONAL, other], live[FAR, other])
-            if cost < live[COST, other]:
-                enter(live, other, node, at, cost)
+def _relax(trellis: Trellis, number: int, at: int) -> None:
+    """Let each candidate that matches here take over from a node, if that is cheaper."""
+    node = trellis.nodes[number]
+    for other in range(trellis.state.live):
+        candidate = trellis.live[other]
+        cost = node.total + switch_cost(node, candidate.diagonal, candidate.far)
+        if cost < candidate.cost and candidate.entry <= at < candidate.next:
+            enter(candidate, number, at, cost)
 
 
 @inline
-def _substitute(trellis: Trellis, candidate: int, at: int) -> None:
+def _substitute(trellis: Trellis, candidate: Record, at: int) -> None:
     """Take a candidate past its mismatch: by a substitution, or by a literal that ends there."""
-    live, nodes = trellis.live, trellis.nodes
-    diagonal = live[DIAGONAL, candidate]
-    cost = live[COST, candidate] + run_cost(at - live[SINCE, candidate]) + SUBSTITUTION
-    live[COST, candidate], live[SINCE, candidate] = cost, at + 1
-    before = nodes[trellis.state[NODES] - 1, LITERAL_FROM]
-    literal = literal_cost(nodes, before, at + 1)
-    if literal + SHIFT < cost and at + 1 < live[HIGH, candidate]:
-        literal += switch_cost(nodes, before, diagonal, live[FAR, candidate])
-        if literal < cost:
-            enter(live, candidate, before, at + 1, literal)
-    live[NEXT, candidate] = next_mismatch(trellis, at + 1, diagonal, live[HIGH, candidate])
+    candidate.cost += run_cost(at - candidate.since) + SUBSTITUTION
+    candidate.since = at + 1
+    if trellis.state.floor + LITERAL * (at + 1) + SHIFT < candidate.cost and at + 1 < candidate.high:
+        origin = literal_origin(trellis)
+        node = trellis.nodes[origin]
+        cost = literal_cost(node, at + 1) + switch_cost(node, candidate.diagonal, candidate.far)
+        if cost < candidate.cost:
+            enter(candidate, origin, at + 1, cost)
+    candidate.next = next_mismatch(trellis, at + 1, candidate.diagonal, candidate.high)
 
 
 @inline
-def _shift(trellis: Trellis, candidate: int, node: int, at: int, shift: int) -> bool:
+def _shift(trellis: Trellis, candidate: Record, number: int, at: int, shift: int) -> bool:
     """Move a candidate over an indel that another one met here, if it has that too."""
-    live, nodes = trellis.live, trellis.nodes
-    diagonal, resume = live[DIAGONAL, candidate] + shift, at + max(-shift, 0)
+    diagonal, resume = candidate.diagonal + shift, at + max(-shift, 0)
     low, high, _ = reach(trellis, resume, diagonal)
     if not low <= resume < high or differences_ahead(trellis, resume, diagonal) > MENDED:
         return False
-    cost = literal_cost(nodes, node, resume) + switch_cost(nodes, node, diagonal, live[FAR, candidate])
-    enter(live, candidate, node, resume, cost)
-    live[DIAGONAL, candidate], live[HIGH, candidate] = diagonal, high
-    live[NEXT, candidate] = next_mismatch(trellis, resume, diagonal, high)
+    node = trellis.nodes[number]
+    enter(candidate, number, resume, literal_cost(node, resume) + switch_cost(node, diagonal, candidate.far))
+    candidate.diagonal, candidate.high = diagonal, high
+    candidate.next = next_mismatch(trellis, resume, diagonal, high)
     return True
 
 
 @inline
-def _event(trellis: Trellis, at: int, lookups: int) -> None:
+def _event(trellis: Trellis, at: int) -> None:
     """Deal with the candidates that fail at `at`."""
-    live, nodes, state = trellis.live, trellis.nodes, trellis.state
-    best = literal_cost(nodes, nodes[state[NODES] - 1, LITERAL_FROM], at)
-    leaver, leaving = -1, NOWHERE
-    for candidate in range(state[LIVE]):
-        best = min(best, live[COST, candidate])
-        if live[NEXT, candidate] == at and live[COST, candidate] < leaving and live[ENTRY, candidate] < at:
-            leaver, leaving = candidate, live[COST, candidate]
+    live, state = trellis.live, trellis.state
+    best = literal = state.floor + LITERAL * at + RIVAL // 2
+    leaver, leaving = 0, NOWHERE
+    for number in range(state.live):
+        candidate = live[number]
+        best = min(best, candidate.cost)
+        cost = candidate.cost if (candidate.next == at) & (candidate.entry < at) else NOWHERE
+        leaver, leaving = (number, cost) if cost < leaving else (leaver, leaving)
     node = shift = 0
-    diagonal = live[DIAGONAL, max(leaver, 0)]
-    lost = leading = False
+    diagonal, leading, lost = live[leaver].diagonal, leaving <= best + run_cost(0), False
     if leaving <= best + RIVAL + run_cost(0):
-        leading = leaving <= best + run_cost(0)
-        length = 1 if at == live[HIGH, leaver] else at - live[SINCE, leaver]  # a source's end is nearly free
-        node = add_node(trellis, leaver, at, leaving + run_cost(length))
+        ends = at == live[leaver].high  # which costs next to nothing to say
+        node = add_node(trellis, live[leaver], at, leaving + run_cost(1 if ends else at - live[leaver].since))
         _relax(trellis, node, at)
-        lost = at == live[HIGH, leaver] or differences_ahead(trellis, at, diagonal) >= BROKEN
-        if lost and at < live[HIGH, leaver]:
-            shift = probe(trellis, at, diagonal)
-    for candidate in range(state[LIVE] - 1, -1, -1):
-        if live[NEXT, candidate] != at:
+        lost = ends or differences_ahead(trellis, at, diagonal) >= BROKEN
+        shift = probe(trellis, at, diagonal) if lost and not ends else 0
+    for number in range(state.live - 1, -1, -1):
+        candidate = live[number]
+        if candidate.next != at:
             continue
-        excess = live[COST, candidate] - best
-        if at == live[HIGH, candidate] or excess > HOPELESS:
-            drop(trellis, candidate)
-        elif shift and candidate != leaver and _shift(trellis, candidate, node, at, shift):
+        excess = candidate.cost - best
+        if at == candidate.high or excess > HOPELESS:
+            drop(trellis, number)
+        elif shift and number != leaver and _shift(trellis, candidate, node, at, shift):
             continue
-        elif excess > 3 * RIVAL and differences_ahead(trellis, at, live[DIAGONAL, candidate]) > PROBE // 2:
-            drop(trellis, candidate)
+        elif excess > 3 * RIVAL and differences_ahead(trellis, at, candidate.diagonal) > PROBE // 2:
+            drop(trellis, number)
         else:
             _substitute(trellis, candidate, at)
     if shift:
         consider(trellis, at + max(-shift, 0), diagonal + shift)
-    if leading or (
-        best < leaving - RIVAL and best == literal_cost(nodes, nodes[state[NODES] - 1, LITERAL_FROM], at)
-    ):
+    if leading or best == literal:
         lost = (lost and not shift) or not leading
-        look_up(trellis, at, at - SEED + 1, at + 1 + (STRIDE - SEED) * lost, lookups, lost)
+        stop, most = (at + 1 + STRIDE - SEED, max(state.lookups, 1)) if lost else (at + 1, state.lookups)
+        if most and stop >= state.looked + LOOK_STEP:
+            look_up(trellis, at, at - SEED + 1, stop, most, lost)
 
 
 @inline
 def _last_node(trellis: Trellis) -> int:
     """The node that the cheapest path ends with, or that its last literal follows."""
-    live, nodes, end = trellis.live, trellis.nodes, trellis.state[END]
-    node = nodes[trellis.state[NODES] - 1, LITERAL_FROM]
-    winner, best = -1, literal_cost(nodes, node, end)
-    for candidate in range(trellis.state[LIVE]):
-        if live[COST, candidate] < best and live[ENTRY, candidate] < end:
-            winner, best = candidate, live[COST, candidate]
-    return node if winner < 0 else add_node(trellis, winner, end, best)
+    live, end, origin = trellis.live, trellis.state.end, literal_origin(trellis)
+    winner, best = -1, literal_cost(trellis.nodes[origin], end)
+    for number in range(trellis.state.live):
+        if live[number].cost < best and live[number].entry < end:
+            winner, best = number, live[number].cost
+    return origin if winner < 0 else add_node(trellis, live[winner], end, best)
 
 
-@helper
-def _find_path(trellis: Trellis, relatives: tuple[int, int], lookups: int) -> int:
-    live, nodes, state = trellis.live, trellis.nodes, trellis.state
-    at, end = state[BEGIN], state[END]
-    state[LIVE], state[NODES], state[LOOKED] = 0, 1, at
-    nodes[0, STOP], nodes[0, TOTAL], nodes[0, LITERAL_FROM] = at, 0, 0
-    for i in range(RECENTS):
-        nodes[0, RECENT + i] = NOWHERE
+@inline
+def _find_path(trellis: Trellis, relatives: tuple[int, int]) -> int:
+    state, first = trellis.state, trellis.nodes[0]
+    at, end = state.begin, state.end
+    state.live, state.nodes, state.looked, state.floor = 0, 1, at, -LITERAL * at
+    first.stop, first.total, first.literal_from = at, 0, 0
+    first.diagonal = first.second = first.third = NOWHERE
     for start in relatives:
-        diagonal = WINDOW + start - at
-        if start < at and differences_ahead(trellis, at, diagonal) < BROKEN:
-            consider(trellis, at, diagonal)
-    look_up(trellis, at, at, at + STRIDE, lookups, True)
+        if start < at and differences_ahead(trellis, at, WINDOW + start - at) < BROKEN:
+            consider(trellis, at, WINDOW + start - at)
+    look_up(trellis, at, at, at + STRIDE, state.lookups + 1, True)
     while at < end:
-        if state[LIVE]:
+        if state.live:
             at = end
-            for candidate in range(state[LIVE]):
-                at = min(at, live[NEXT, candidate])
+            for number in range(state.live):
+                at = min(at, trellis.live[number].next)
             if at < end:
-                _event(trellis, at, lookups)
+                _event(trellis, at)
         else:
-            at = max(at + 1, state[LOOKED]) + ((at - nodes[state[NODES] - 1, STOP]) >> SKIP_SHIFT)
-            look_up(trellis, at, at, at + STRIDE, STRIDE, True)
+            at = max(at + 1, state.looked) + ((at - trellis.nodes[state.nodes - 1].stop) >> SKIP_SHIFT)
+            look_up(trellis, at, at, at + STRIDE, 2 * state.lookups + 1, True)
     return _last_node(trellis)
 
 
@@ -220,7 +194,7 @@ def _exception(pieces: Pieces, piece: int, turned: int, run: int) -> tuple[int, 
 
 @helper
 def _mark_exceptions(trellis: Trellis, pieces: Pieces, piece: int, turned: int, mark: int) -> None:
-    for run in range(trellis.state[WILD]):
+    for run in range(trellis.state.wild):
         start, stop = _exception(pieces, piece, turned, run)
         for position in range(start, stop):
             set_base(trellis.known, PAD + position, mark)
@@ -237,16 +211,16 @@ def _emit(
     trellis: Trellis, last: int, pieces: Pieces, piece: int, turned: int, spans: Spans, count: int
 ) -> int:
     """Append the path that ends at a node, and settle the bases under the exceptions."""
-    nodes, begin, end = trellis.nodes, trellis.state[BEGIN], trellis.state[END]
+    nodes, begin, end = trellis.nodes, trellis.state.begin, trellis.state.end
     node = 0
-    while last:  # turn the path round: LITERAL_FROM, no longer needed, links each node to the next
-        nodes[last, LITERAL_FROM], node, last = node, last, nodes[last, PARENT]
+    while last:  # turn the path round: `literal_from`, no longer needed, links each node to the next
+        nodes[last].literal_from, node, last = node, last, nodes[last].parent
     at, run = begin, 0
     while at < end:
-        copying = node > 0 and nodes[node, START] == at
-        stop = nodes[node, STOP] if copying else nodes[node, START] if node else end
-        diagonal = nodes[node, RECENT]
-        while run < trellis.state[WILD]:
+        copying = node > 0 and nodes[node].start == at
+        stop = nodes[node].stop if copying else nodes[node].start if node else end
+        diagonal = nodes[node].diagonal
+        while run < trellis.state.wild:
             left, right = _exception(pieces, piece, turned, run)
             left, right, whole = max(begin + left, at), min(begin + right, stop), begin + right <= stop
             for position in range(left, right):
@@ -260,35 +234,33 @@ def _emit(
                 break
             run += 1
         count = _push(spans, count, stop - at, at + diagonal if copying else LITERAL_SPAN)
-        at, node = stop, nodes[node, LITERAL_FROM] if copying else node
+        at, node = stop, nodes[node].literal_from if copying else node
     return count
 
 
 @kernel
-def _parse(trellis: Trellis, pieces: Pieces, parents: I64, lookups: int, spans: Spans) -> int:
+def _parse(trellis: Trellis, pieces: Pieces, parents: I64, spans: Spans) -> int:
     """Go on from the piece in the state while a piece's spans surely fit. Returns how many were made."""
     state, starts = trellis.state, trellis.layout.starts
     count = 0
-    for piece in range(state[PIECE], len(parents)):
+    for piece in range(state.piece, len(parents)):
         if count + MAX_PIECE >= len(spans.lengths):
-            state[PIECE] = piece
+            state.piece = piece
             return count
         at, turned = pieces.offsets[piece], trellis.layout.turned[piece]
-        state[PIECE], state[BEGIN], state[END] = (
+        state.piece, state.begin, state.end = (
             piece,
             starts[piece],
             starts[piece] + trellis.layout.counts[piece],
         )
-        if state[BEGIN] == state[END]:
+        if state.begin == state.end:
             continue
-        state[WILD], state[INDEXED] = run_count(pieces.data, at, EXCEPTIONS), starts[piece]
+        state.wild, state.indexed = run_count(pieces.data, at, EXCEPTIONS), starts[piece]
         _mark_exceptions(trellis, pieces, piece, turned, 0)
         parent = piece - parents[piece]
-        last = _find_path(
-            trellis, (starts[parent if parent >= 0 else piece], starts[max(piece - 1, 0)]), lookups
-        )
+        last = _find_path(trellis, (starts[parent if parent >= 0 else piece], starts[max(piece - 1, 0)]))
         count = _emit(trellis, last, pieces, piece, turned, spans, count)
         _mark_exceptions(trellis, pieces, piece, turned, 3)
-        index_window(trellis, state[END] - SEED + 1)
-    state[PIECE] = len(parents)
+        index_window(trellis, state.end - SEED + 1)
+    state.piece = len(parents)
     return count

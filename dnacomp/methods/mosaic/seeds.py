@@ -30,7 +30,7 @@ class Index(NamedTuple):
 
 
 def new_buckets(seeds: int) -> U32:
-    return np.zeros(WAYS << max(seeds // WAYS, 16).bit_length(), np.uint32)
+    return np.zeros(WAYS << (max(seeds // WAYS, 16) - 1).bit_length(), np.uint32)
 
 
 def index_dictionary(text: U8, bases: int, memory: int) -> tuple[None, list[Index]]:

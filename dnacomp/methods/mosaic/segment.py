@@ -15,9 +15,9 @@ from dnacomp.methods.mosaic.levels import Level
 from dnacomp.methods.mosaic.parser import parse
 from dnacomp.methods.mosaic.seeds import Index
 from dnacomp.methods.mosaic.side import decode_side, encode_side
-from dnacomp.methods.mosaic.tokens import LITERAL_SPAN, Layout, Spans, code_tokens, new_memory
+from dnacomp.methods.mosaic.tokens import LITERAL_SPAN, Spans, code_tokens, new_memory
 from dnacomp.methods.mosaic.trellis import WINDOW
-from dnacomp.methods.mosaic.window import base_counts, empty_window, fill_window, window_starts
+from dnacomp.methods.mosaic.window import empty_window, fill_window, lay_out
 from dnacomp.methods.pieces import Pieces
 
 TOKENS, ZSTD = 0, 1  # a payload's first byte
@@ -30,23 +30,21 @@ def encode_plain(pieces: Pieces, level: int) -> Encoded:
 
 
 def encode_bases(pieces: Pieces, hints: I64, dictionary: Index, level: Level) -> Encoded:
-    counts, turned = base_counts(pieces), hints[:, 0].copy()
-    starts = window_starts(counts, PAD)
-    window = new_text(int(starts[-1]))
-    fill_window(window, starts, pieces, turned)
-    pages, spans = _localised(
-        parse(window, Layout(starts, counts, turned), pieces, hints[:, 1].copy(), dictionary, level)
-    )
+    layout = lay_out(pieces, PAD, hints[:, 0].copy())
+    bases = int(layout.starts[-1]) - PAD
+    window = new_text(bases)
+    fill_window(window, layout, pieces)
+    pages, spans = _localised(parse(window, layout, pieces, hints[:, 1].copy(), dictionary, level))
     cited = dictionary.text[PAD // 4 :][: dictionary.end // PAGE * PAGE_BYTES].reshape(-1, PAGE_BYTES)[pages]
     text = np.concatenate([window[: PAD // 4], cited.ravel(), window[PAD // 4 :]])
-    encoder = range_coder.new_encoder(int(starts[-1]) + 64 * len(spans.lengths) + 2 * pieces.size)
+    encoder = range_coder.new_encoder(bases + 64 * len(spans.lengths) + 2 * pieces.size)
     code_tokens(
         encoder,
         text,
-        Layout(starts + len(pages) * PAGE, counts, turned),
+        layout.moved(len(pages) * PAGE),
         spans,
         new_memory(pieces.size),
-        new_copying(int(counts.sum()), level.lifetime),
+        new_copying(bases, level.lifetime),
     )
     case, rest = encode_side(pieces)
     sections = join_sections([case, rest, range_coder.finish(encoder)])
@@ -74,20 +72,18 @@ class Decoder(SegmentDecoder):
         pages, rest = _read_pages(payload[2:], self._dictionary.pages)
         case, exceptions, tokens = split_sections(rest, 3)
         pieces = decode_side(case, exceptions, lengths)
-        counts = base_counts(pieces)
-        layout = Layout(
-            window_starts(counts, PAD + len(pages) * PAGE), counts, np.zeros(len(counts), np.int64)
-        )
-        text = self._dictionary.text(pages, int(layout.starts[-1] - layout.starts[0]))
+        layout = lay_out(pieces, PAD + len(pages) * PAGE, np.zeros(pieces.size, np.int64))
+        bases = int(layout.starts[-1] - layout.starts[0])
+        text = self._dictionary.text(pages, bases)
         code_tokens(
             range_coder.new_decoder(tokens),
             text,
             layout,
             NO_SPANS,
-            new_memory(len(counts)),
-            new_copying(int(counts.sum()), int(payload[1])),
+            new_memory(pieces.size),
+            new_copying(bases, int(payload[1])),
         )
-        empty_window(text, layout.starts, pieces, layout.turned, first)
+        empty_window(text, layout, pieces, first)
         return pieces
 
 

@@ -32,6 +32,7 @@ from dnacomp.methods.mosaic.bases import (
     word_at,
 )
 from dnacomp.methods.mosaic.copies import MARKS, Copying, code_copy, first_mark
+from dnacomp.methods.mosaic.window import Layout, piece_at
 
 LITERAL_SPAN, BLANK_SPAN = 1 << 60, (1 << 60) + 1  # in place of a source
 NEAR = 255  # the largest shift from a recent diagonal
@@ -63,12 +64,6 @@ class Spans(NamedTuple):
     sources: I64
 
 
-class Layout(NamedTuple):
-    starts: I64  # the address of each piece
-    counts: I64  # its bases
-    turned: I64
-
-
 class Memory(NamedTuple):
     models: I32
     recent: I64  # diagonals, the latest first
@@ -79,16 +74,6 @@ class Memory(NamedTuple):
 def new_memory(pieces: int) -> Memory:
     models = range_coder.new_models(MODELS)
     return Memory(models, np.zeros(RECENTS, np.int64), np.zeros(pieces, np.int64), np.zeros(pieces, np.int64))
-
-
-@inline
-def piece_at(starts: I64, piece: int, address: int) -> int:
-    """The last piece, up to `piece`, that starts at or before an address in the window."""
-    low, high = 0, piece
-    while low < high:
-        middle = (low + high + 1) >> 1
-        low, high = (middle, high) if starts[middle] <= address else (low, middle - 1)
-    return low
 
 
 @inline
@@ -135,7 +120,7 @@ def _code_source(
         source = at + recent[rank] + shift
     elif kind == PIECE:
         first = after == AT_START
-        other = 0 if decoding(coder) else piece_at(starts, piece, source)
+        other = 0 if decoding(coder) else piece_at(layout, source)
         other = piece - code_number(coder, models, BACK + first * NUMBER_MODELS, piece - other)
         if other < 0:
             raise DamagedError("a copy names a piece before its segment")
@@ -169,7 +154,7 @@ def _code_source(
     recent[0] = source - at
     if place < starts[0]:
         return source, source, piece
-    other = piece if source < 0 else piece_at(starts, piece, place)
+    other = piece if source < 0 else piece_at(layout, place)
     return source, column if other == piece else anchors[other] + source - starts[other], other
 
 
