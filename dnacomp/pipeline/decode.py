@@ -1,8 +1,8 @@
 """From an archive to FASTA bytes in order, in bounded memory.
 
 Segments do not follow the order of the output. So each is decoded once, and its pieces are dealt
-to the stretches of output that need them, which spill to disk if they must. Then each stretch is
-spelled out.
+to the rounds of output that need them, which spill to disk if they must. A round is as much output as
+fits in memory. It is spelled out a stretch at a time.
 """
 
 from collections.abc import Callable, Iterator
@@ -19,13 +19,13 @@ from dnacomp.arrays import I64, U8, batches, distinct, groups, offsets_of, sums_
 from dnacomp.fasta.parse import Records
 from dnacomp.fasta.render import render
 from dnacomp.methods.pieces import Pieces
-from dnacomp.methods.rounds import Handle, Task
+from dnacomp.methods.rounds import Handle
 from dnacomp.pipeline.executor import Executor
 from dnacomp.ragged import Ragged
 
-# Every decoding task sends a part to every stretch, so both grow with the archive, up to a bound.
-DECODE_TASKS, DECODE_RESIDUES = 16, (1 << 20, 1 << 27)
-STRETCHES, STRETCH_RESIDUES = 128, (1 << 22, 1 << 24)
+DECODE_TASKS, DECODE_RESIDUES = 16, (1 << 20, 1 << 27)  # so many tasks if they can be within these sizes
+STRETCH_RESIDUES = 1 << 22
+MAX_PARTS = 48  # each stretch visits each part, so more than these are worth joining
 RECORD_WEIGHT = 200  # for its header and its numbers
 HEADER_RATIO = 20  # of headers decoded to headers stored, roughly
 
@@ -33,7 +33,7 @@ Edit = Callable[[Records, int, I64], Records]  # given records, their sample's n
 
 
 class Part(NamedTuple):
-    """The pieces that one decoding task holds for one stretch."""
+    """Decoded pieces, kept for one round."""
 
     numbers: I64  # ascending
     pieces: Pieces
@@ -57,10 +57,15 @@ def decode_samples(
     stretches = _stretches(catalogue, samples)
     if not stretches:
         return
-    parts = _deal(catalogue, residues, stretches, executor)
-    tasks = ((catalogue, stretch, parts.pop(0), edit) for stretch in stretches)
-    for chunks in executor.map("extract", _spell, tasks, len(stretches)):
-        yield from chunks
+    size = max(snapshot.cache_bytes // STRETCH_RESIDUES, 1)  # a residue takes at most about a byte
+    rounds = [stretches[start : start + size] for start in range(0, len(stretches), size)]
+    _load_headers(catalogue, stretches, executor)
+    dealt = _deal(catalogue, residues, rounds, executor)
+    for own in rounds:
+        parts = _few([part for handle in dealt.pop(0) for part in executor.fetch(handle)])
+        for chunks in executor.map("extract", _spell, [(catalogue, stretch, parts, edit) for stretch in own]):
+            yield from chunks
+        del parts
 
 
 def piece_digests(snapshot: Snapshot, pieces: I64, executor: Executor) -> I64:
@@ -75,14 +80,10 @@ def piece_digests(snapshot: Snapshot, pieces: I64, executor: Executor) -> I64:
 
 def _digest(residues: Residues, first: int, chosen: I64) -> I64:
     decoded = residues.decode(first)
-    bounds = batches(decoded.lengths[chosen], STRETCH_RESIDUES[0])
+    bounds = batches(decoded.lengths[chosen], STRETCH_RESIDUES)
     return np.concatenate(
         [decoded.take(chosen[start:stop]).text().digests() for start, stop in pairwise(bounds)]
     )
-
-
-def _bounded(total: int, parts: int, limits: tuple[int, int]) -> int:
-    return min(max(total // parts, limits[0]), limits[1])
 
 
 def _stretches(catalogue: Catalogue, samples: list[I64]) -> list[Stretch]:
@@ -96,7 +97,7 @@ def _stretches(catalogue: Catalogue, samples: list[I64]) -> list[Stretch]:
     piece_at = offsets_of(np.repeat(pieces.sizes > 0, slot_counts))
     weights = np.diff(positions[piece_at]) + RECORD_WEIGHT
     stretches = []
-    for start, stop in pairwise(batches(weights, _bounded(int(weights.sum()), STRETCHES, STRETCH_RESIDUES))):
+    for start, stop in pairwise(batches(weights, STRETCH_RESIDUES)):
         span = slice(row_of[start], row_of[stop - 1] + 1)
         whole = pieces.offsets[span.start : span.stop + 1]
         here = whole.clip(piece_at[start], piece_at[stop])
@@ -107,32 +108,27 @@ def _stretches(catalogue: Catalogue, samples: list[I64]) -> list[Stretch]:
 
 
 def _deal(
-    catalogue: Catalogue, residues: Residues, stretches: list[Stretch], executor: Executor
+    catalogue: Catalogue, residues: Residues, rounds: list[list[Stretch]], executor: Executor
 ) -> list[list[Handle]]:
-    wanted = [distinct(stretch.pieces.data) for stretch in stretches]
+    """For each round, handles of lists of parts."""
+    wanted = [distinct(np.concatenate([stretch.pieces.data for stretch in own])) for own in rounds]
     pieces = np.concatenate(wanted)
-    stretch_of = np.repeat(np.arange(len(stretches)), [len(each) for each in wanted])
+    round_of = np.repeat(np.arange(len(rounds)), [len(each) for each in wanted])
     segments = groups(catalogue.segment_firsts(pieces))
     sizes = np.array([catalogue.segment(first).lengths.sum() for first, _ in segments], np.int64)
-    bounds = batches(sizes, _bounded(int(sizes.sum()), DECODE_TASKS, DECODE_RESIDUES))
-
-    def tasks() -> Iterator[Task]:
-        for start, stop in pairwise(bounds):
-            places = np.sort(np.concatenate([members for _, members in segments[start:stop]]))
-            yield (
-                residues,
-                [first for first, _ in segments[start:stop]],
-                pieces[places],
-                stretch_of[places],
-                len(stretches),
-            )
-
-    _load_headers(catalogue, stretches, executor)
-    parts: list[list[Handle]] = [[] for _ in stretches]
-    for served, handles in executor.scatter("decode", _decode, tasks(), len(stretches), len(bounds) - 1):
-        for stretch in served:
-            parts[stretch].append(handles[stretch])
-    return parts
+    bounds = batches(sizes, int(np.clip(sizes.sum() // DECODE_TASKS, *DECODE_RESIDUES)))
+    tasks = (
+        (
+            residues,
+            [(first, pieces[members], round_of[members]) for first, members in segments[start:stop]],
+            len(rounds),
+        )
+        for start, stop in pairwise(bounds)
+    )
+    made = [
+        handles for _, handles in executor.scatter("decode", _decode, tasks, len(rounds), len(bounds) - 1)
+    ]
+    return [[handles[number] for handles in made] for number in range(len(rounds))]
 
 
 def _load_headers(catalogue: Catalogue, stretches: list[Stretch], executor: Executor) -> None:
@@ -147,18 +143,29 @@ def _load_headers(catalogue: Catalogue, stretches: list[Stretch], executor: Exec
 
 
 def _decode(
-    residues: Residues, firsts: list[int], pieces: I64, stretch_of: I64, count: int
-) -> tuple[list[int], list[Part | None]]:
-    segments = [residues.decode(first) for first in firsts]
-    which = np.searchsorted(firsts, pieces, "right") - 1
-    places = pieces - np.array(firsts)[which] + offsets_of([segment.size for segment in segments])[which]
-    decoded = Pieces.join(segments)
-    del segments
-    parts = {
-        stretch: Part(pieces[members], decoded.take(places[members]))
-        for stretch, members in groups(stretch_of)
-    }
-    return list(parts), [parts.get(stretch) for stretch in range(count)]
+    residues: Residues, segments: list[tuple[int, I64, I64]], rounds: int
+) -> tuple[None, list[list[Part]]]:
+    """Each segment comes with the pieces wanted of it, and the round that wants each."""
+    parts: list[list[Part]] = [[] for _ in range(rounds)]
+    for first, pieces, round_of in segments:
+        decoded = residues.decode(first)
+        for number, members in groups(round_of):
+            chosen = pieces[members]
+            parts[number].append(
+                Part(chosen, decoded if len(chosen) == decoded.size else decoded.take(chosen - first))
+            )
+    return None, parts
+
+
+def _few(parts: list[Part]) -> list[Part]:
+    """Uses up `parts`, so that little is held twice."""
+    step, few = -(-len(parts) // MAX_PARTS), []
+    while parts:
+        some, parts[:step] = parts[:step], []
+        few.append(
+            Part(np.concatenate([part.numbers for part in some]), Pieces.join([part.pieces for part in some]))
+        )
+    return few
 
 
 def _spell(

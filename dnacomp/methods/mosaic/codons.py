@@ -36,7 +36,7 @@ class Tables(NamedTuple):
 def train(text: U8, bases: int) -> bytes:
     """Tables for this text, as many as it can pay for: their number, their contexts, then root counts."""
     tables = TABLES if bases > 100_000 else 1
-    contexts = 16 if bases > 8_000_000 else 4 if bases > 1_000_000 else 1
+    contexts = 16 if bases > 2_000_000 else 4 if bases > 500_000 else 1
     pages = -(-bases // PAGE)
     sample = np.unique(np.linspace(0, pages - 1, TRAINING_PAGES).astype(np.int64))
     counts = np.zeros((tables, contexts, 64), np.int64)

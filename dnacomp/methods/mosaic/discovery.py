@@ -131,10 +131,10 @@ def consider(trellis: Trellis, at: int, diagonal: int) -> None:
 
 
 @helper
-def index_window(trellis: Trellis, stop: int) -> None:
-    """Add the seeds that start before `stop`."""
+def index_window(trellis: Trellis, stop: int, sparseness: int) -> None:
+    """Add the seeds that start before `stop`, of one stride in so many."""
     window, buckets = trellis.window, trellis.buckets
-    for start in range(trellis.state.indexed, stop, STRIDE):
+    for start in range(trellis.state.indexed, stop, STRIDE * sparseness):
         marks = seed_marks(window, start, min(stop - start, STRIDE))
         while marks:
             at = start + (trailing_zeros(marks) >> 1)
@@ -156,7 +156,7 @@ def look_up(trellis: Trellis, at: int, start: int, stop: int, most: int, lost: b
         return
     state.looked = stop
     if lost and start > state.indexed + STRIDE:
-        index_window(trellis, start)
+        index_window(trellis, start, 1)
     marks = seed_marks(window, start, stop - start)
     while marks and most:
         place = start + (trailing_zeros(marks) >> 1)

@@ -49,6 +49,7 @@ from dnacomp.methods.pieces import EXCEPTIONS, RUN, Pieces, base_count, load_run
 MIN_BLANK = 16  # a literal does not spell out a run of exceptions this long
 RIVAL = 8 * BIT  # a path this close to the best may yet win
 LOOK_STEP = 4  # new positions that make a search worth its call
+LONG_MATCH, SPARSE = 512, 16
 HOPELESS = 64 * BIT
 SKIP_SHIFT = 7  # in new sequence, skip a 128th of the way since the last copy
 
@@ -238,6 +239,22 @@ def _emit(
     return count
 
 
+@helper
+def _index_piece(trellis: Trellis, spans: Spans, first: int, last: int) -> None:
+    """Index a finished piece. Deep inside a long match a few seeds will do, since the source has them all."""
+    at = trellis.state.begin
+    for span in range(first, last):
+        stop, diagonal = at + spans.lengths[span], spans.sources[span] - at
+        while spans.sources[span] < LITERAL_SPAN and stop - at > LONG_MATCH:
+            mismatch = next_mismatch(trellis, at, diagonal, stop)
+            if mismatch - at > LONG_MATCH:
+                index_window(trellis, at + SEED, 1)
+                index_window(trellis, mismatch - 2 * SEED, SPARSE)
+            at = mismatch + 1
+        at = stop
+    index_window(trellis, trellis.state.end - SEED + 1, 1)
+
+
 @kernel
 def _parse(trellis: Trellis, pieces: Pieces, parents: I64, spans: Spans) -> int:
     """Go on from the piece in the state while a piece's spans surely fit. Returns how many were made."""
@@ -259,8 +276,8 @@ def _parse(trellis: Trellis, pieces: Pieces, parents: I64, spans: Spans) -> int:
         _mark_exceptions(trellis, pieces, piece, turned, 0)
         parent = piece - parents[piece]
         last = _find_path(trellis, (starts[parent if parent >= 0 else piece], starts[max(piece - 1, 0)]))
-        count = _emit(trellis, last, pieces, piece, turned, spans, count)
+        first, count = count, _emit(trellis, last, pieces, piece, turned, spans, count)
         _mark_exceptions(trellis, pieces, piece, turned, 3)
-        index_window(trellis, state.end - SEED + 1)
+        _index_piece(trellis, spans, first, count)
     state.piece = len(parents)
     return count
