@@ -131,6 +131,7 @@ def main() -> None:
     parser.add_argument("folders", nargs="+", type=Path, metavar="FOLDER")
     parser.add_argument("--method", default="mosaic")
     given = parser.parse_args()
+    pysam.set_verbosity(0)  # it warns of every repeated name
     with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, "bare.py").write_text(BARE_START)
         print(f"bare numba start: {fastest([sys.executable, Path(scratch, 'bare.py')]):.2f} s")

@@ -7,7 +7,7 @@ import numpy as np
 from dnacomp.archive.piece_lists import decode_piece_lists, encode_piece_lists
 from dnacomp.arrays import U8, as_array, offsets_of
 from dnacomp.coding import zstd
-from dnacomp.coding.fields import NEWLINE, decode_fields, encode_fields
+from dnacomp.coding.fields import MAX_TEXT, NEWLINE, decode_fields, encode_fields
 from dnacomp.coding.varint import read_varints, write_varints
 from dnacomp.errors import DamagedError, SelfCheckError
 from dnacomp.limits import MAX_BLOCK_BYTES
@@ -16,8 +16,7 @@ from dnacomp.ragged import Ragged
 NAMES, DESCRIPTIONS, LAYOUTS, PIECES = range(4)
 KINDS = (b"NAME", b"DESC", b"LAYO", b"PLST")
 FIELDS, ZSTD = 0, 1
-MAX_FIELD_BYTES = 32 << 20  # field coding is slow, so this bounds the time that one block can take
-LONG_LINE = 1 << 10
+LONG_LINE = 1 << 10  # on average: such headers are not fields, and would be slow to spell
 
 
 class Columns(NamedTuple):
@@ -32,14 +31,17 @@ class Columns(NamedTuple):
         return Columns(*(Ragged.join([part[i] for part in parts], kind) for i, kind in enumerate(kinds)))
 
 
-def encode_column(which: int, column: Ragged, quick: bool) -> bytes:
-    """The payload of one column, which has been decoded again and compared."""
+def encode_column(which: int, column: Ragged, allowance: int) -> bytes:
+    """The payload of one column, which has been decoded again and compared.
+
+    Text that zstd fits into `allowance` bytes is left at that, which is far quicker than field coding.
+    """
     if which == PIECES:
         payload = encode_piece_lists(column)
     elif which == LAYOUTS:
         payload = zstd.compress(column.sizes.astype("<u4").tobytes() + column.data.tobytes(), 9)
     else:
-        payload = _encode_lines(column, quick)
+        payload = _encode_lines(column, allowance)
     if not all(map(np.array_equal, column, decode_column(which, as_array(payload), column.size))):
         raise SelfCheckError(f"a {KINDS[which].decode()} block did not decode to its input")
     return payload
@@ -67,10 +69,11 @@ def as_strings(column: Ragged) -> list[str]:
     return str(as_lines(column).data, "utf-8", "surrogateescape").split("\n")[:-1]
 
 
-def _encode_lines(column: Ragged, quick: bool) -> bytes:
+def _encode_lines(column: Ragged, allowance: int) -> bytes:
     text = as_lines(column)
-    if quick or len(text) > min(MAX_FIELD_BYTES, LONG_LINE * column.size):
-        return write_varints([ZSTD, len(text)]) + zstd.compress(text, 7)
+    too_long = len(text) > min(MAX_TEXT, LONG_LINE * column.size)
+    if (too_long or allowance) and (len(frame := zstd.compress(text, 6)) <= allowance or too_long):
+        return write_varints([ZSTD, len(text)]) + frame
     return write_varints([FIELDS, len(text)]) + encode_fields(text)
 
 
@@ -78,7 +81,7 @@ def _decode_lines(payload: U8, rows: int) -> Ragged:
     (coding, size), data = read_varints(payload, 2)
     if coding == ZSTD:
         text = as_array(zstd.decompress(data, min(size, MAX_BLOCK_BYTES)))
-    elif coding == FIELDS and size <= min(MAX_FIELD_BYTES, LONG_LINE * rows):
+    elif coding == FIELDS and size <= min(MAX_TEXT, LONG_LINE * rows):
         text = decode_fields(data, size)
     else:
         raise DamagedError("headers have an unknown coding, or a size past the limit")

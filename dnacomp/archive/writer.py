@@ -11,7 +11,7 @@ import numpy as np
 import xxhash
 
 from dnacomp.archive.catalogue import PIECE_TABLE, Catalogue, rows_of, runs_of
-from dnacomp.archive.columns import KINDS, MAX_FIELD_BYTES, PIECES, Columns, encode_column
+from dnacomp.archive.columns import KINDS, PIECES, Columns, encode_column
 from dnacomp.archive.container import FRAME, Appender, Commit, Container
 from dnacomp.archive.piece_tables import Segments, encode_segments
 from dnacomp.archive.residues import MODEL, SEGMENT
@@ -32,6 +32,7 @@ from dnacomp.archive.root import (
 )
 from dnacomp.archive.snapshot import Snapshot
 from dnacomp.arrays import I64, batches, offsets_of, sums_of
+from dnacomp.coding.fields import MAX_TEXT
 from dnacomp.errors import OutputError
 from dnacomp.limits import MAX_RECORD_PIECES, MAX_TABLE_ROWS
 from dnacomp.methods.base import Encoded, Method, Reference
@@ -41,6 +42,7 @@ TABLE_PIECES = 1 << 16
 # Small tables at the end are written again with the new one, like a binary counter's carries. So
 # many patches leave few tables, and each row is written again only a few times.
 SMALL_TABLE = 1 << 12
+FAST_HEADER_SHARE = 3
 PATCH_WASTE = 3  # a patch's tokens are taken to shrink at most this much in a rebuild
 
 NO_ROOT = Root(0, 0, b"", None, "", {}, None, [], {}, [], [], [], Totals(0, 0, 0), Changes(), Usage(), Wear())
@@ -87,8 +89,13 @@ class Writer:
             columns = Columns.join([self._base.catalogue.take_all(merged), columns])
         self.next_row += rows
         spans = list(self._record_spans(columns))
-        quick = self._method.options.level == "fast"
-        tasks = [(which, column.part(*span), quick) for span in spans for which, column in enumerate(columns)]
+        # The fast level does not wait for field coding where headers are a small part of the archive.
+        allowance = sum(self._root.usage) // FAST_HEADER_SHARE * (self._method.options.level == "fast")
+        tasks = [
+            (which, column.part(start, stop), allowance * (stop - start) // self.next_row)
+            for start, stop in spans
+            for which, column in enumerate(columns)
+        ]
         payloads = rounds.map("catalogue", encode_column, tasks) if tasks else ()
         places = [self._append(KINDS[i % len(KINDS)], payload) for i, payload in enumerate(payloads)]
         added = [
@@ -144,7 +151,7 @@ class Writer:
         weights = sum(column.sizes for column in columns) + 1
         edges = np.linspace(0, rows, -(-rows // MAX_TABLE_ROWS) + 1).astype(int).tolist()
         for start, stop in pairwise(edges):
-            limit = min(MAX_FIELD_BYTES, MAX_RECORD_PIECES)
+            limit = min(MAX_TEXT, MAX_RECORD_PIECES)
             yield from pairwise((start + batches(np.asarray(weights)[start:stop], limit)).tolist())
 
     def _add_piece_tables(self) -> None:

@@ -19,7 +19,7 @@ from dnacomp.jit import helper, inline, kernel
 from dnacomp.machine import bit_length, load8, load64, shift_right, store8, store64
 
 NEWLINE = ord("\n")
-MAX_TEXT = 1 << 25
+MAX_TEXT = 1 << 25  # also bounds the time that one text can take
 MAX_DIGITS, MAX_LETTERS = 15, 62
 MAX_STEP = 1 << 14
 STOP = 10  # spelled as a digit: the field ends with no other character

@@ -77,6 +77,23 @@ def test_display_equals_the_slice():
         assert shown.tobytes() == coded.texts[piece][777:]
 
 
+@pytest.mark.parametrize("level", LEVELS)
+def test_display_needs_no_page_of_a_later_piece(level):
+    """Records end, and differ from their source, at the edges of pages that only later records cite."""
+    reference = b"CG".join(random_dna(codons.PAGE - 2, seed) for seed in range(18))[1:]
+    records = []
+    for page in (7, 3, 12, 2, 8, 4, 13, 11, 6, 1, 15, 14, 0, 16, 5, 9):
+        record = bytearray(reference[page * codons.PAGE :][: codons.PAGE])
+        for at in (0, *range(40, codons.PAGE, 97), -1):
+            record[at] = b"TAAC"[b"ACGT".index(record[at])]
+        records.append(reverse_complement(bytes(record)) if page % 3 else bytes(record))
+    coded = Coded(records, reference=[reference], level=level).assert_decodes()
+    for payload, lengths, chosen in coded.segments:
+        for place, piece in enumerate(chosen):
+            decoder = coded.method.decoder(coded.model, 1 << 20)
+            assert decoder.display(payload, lengths, place, 0, lengths[place]).tobytes() == records[piece]
+
+
 def test_sorting_brings_families_together():
     families = [random_dna(1000, seed) for seed in range(8)]
     order = Coded([mutated(families[i % 8], 3, i) for i in range(80)]).plan.order

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnacomp.arrays import I16, I32, I64, U8, as_array
+from dnacomp.arrays import I16, I32, I64, U8, Array, as_array
 from dnacomp.coding import range_coder
 from dnacomp.coding.range_coder import Coder, code_bit, code_slots, code_symbol, decoding, peek_slot
 from dnacomp.errors import DamagedError
@@ -30,13 +30,12 @@ TRAINING_PAGES, TRAINING_ROUNDS = 128, 14
 class Tables(NamedTuple):
     starts: I32  # [table, context, 65]: the first slot of each triplet
     triplets: U8  # [table, context, TOTAL]: each slot's triplet
-    costs: I16  # [context * 64 + triplet, TABLES]
 
 
 def train(text: U8, bases: int) -> bytes:
     """Tables for this text, as many as it can pay for: their number, their contexts, then root counts."""
     tables = TABLES if bases > 100_000 else 1
-    contexts = 16 if bases > 2_000_000 else 4 if bases > 500_000 else 1
+    contexts = 16 if bases > 8_000_000 else 4 if bases > 500_000 else 1
     pages = -(-bases // PAGE)
     sample = np.unique(np.linspace(0, pages - 1, TRAINING_PAGES).astype(np.int64))
     counts = np.zeros((tables, contexts, 64), np.int64)
@@ -62,14 +61,19 @@ def read_tables(data: U8) -> Tables:
     slots = _slots(data[2:].reshape(tables, contexts, 64))
     starts = np.zeros((tables, contexts, 65), np.int32)
     starts[..., 1:] = slots.cumsum(axis=2)
-    triplets = np.repeat(np.tile(np.arange(64, dtype=np.uint8), tables * contexts), slots.ravel())
-    return Tables(starts, triplets.reshape(tables, contexts, TOTAL), _costs(slots))
+    result = Tables(starts, np.empty((tables, contexts, TOTAL), np.uint8))
+    _spread(slots.ravel(), result.triplets)
+    return result
 
 
-def encode_page(page: U8, bases: int, tables: Tables) -> bytes:
+def costs_of(tables: Tables) -> I16:
+    return _costs(np.diff(tables.starts, axis=2))
+
+
+def encode_page(page: U8, bases: int, tables: Tables, costs: I16) -> bytes:
     encoder = range_coder.new_encoder(PAGE)
     choices = np.empty((PAGE // 3 // STRETCH, TABLES), np.uint8)
-    _choose_page(page, bases, tables.costs, choices)
+    _choose_page(page, bases, costs, choices)
     _code(encoder, page, bases, tables, choices, range_coder.new_models(2 * TABLES))
     return range_coder.finish(encoder)
 
@@ -94,10 +98,18 @@ def _slots(roots: U8) -> I64:
     return np.diff(edges, axis=2, prepend=0) + 1
 
 
-def _costs(slots: I64) -> I16:
-    """For the encoder's choice of table. Rounded well clear of a tie, so every machine chooses alike."""
+def _costs(slots: Array) -> I16:
+    """[context * 64 + triplet, table], for the encoder's choice. No value lies near a rounding tie."""
     costs = np.floor(COST_UNIT * np.log2(TOTAL / slots) + 0.5).astype(np.int16).reshape(len(slots), -1)
     return np.ascontiguousarray(np.resize(costs, (TABLES, costs.shape[1])).T)
+
+
+@kernel
+def _spread(slots: I64, triplets: U8) -> None:
+    at = 0
+    for i in range(len(slots)):
+        fill_bytes(triplets, at, slots[i], i & 63)
+        at += slots[i]
 
 
 @inline
@@ -183,7 +195,7 @@ def _guess_frames(page: U8, bases: int, choices: U8) -> None:
 
 @kernel
 def _code(coder: Coder, page: U8, bases: int, tables: Tables, choices: U8, models: I32) -> None:
-    starts, owners, _ = tables
+    starts, owners = tables
     count, contexts, _ = starts.shape
     table = previous = pending = 0
     for i in range((bases + 2) // 3):

@@ -32,6 +32,7 @@ from dnacomp.machine import (
     wide,
 )
 from dnacomp.methods.mosaic.bases import (
+    PAD,
     WORD,
     append_bases,
     append_word,
@@ -184,7 +185,9 @@ def _habit(before: int, base: int) -> int:
 def _code_substitution(coder: Coder, text: U8, copying: Copying, at: int, source: int, adjacent: int) -> None:
     ahead = stranded_word(text, source)
     old, before = ahead & 3, first_bases(word_at(text, at - 8), 8)
-    dinucleotide = (before >> 14 == 1) + 2 * (source + 1 < at and (ahead >> 2) & 3 == 2)  # CG mutates fastest
+    # CG mutates fastest. The source's next base is not looked at where it could be on another page.
+    edge = (source + 1) & (PAD - 1) == 0 or source + 1 >= at
+    dinucleotide = (before >> 14 == 1) + 2 * (not edge and (ahead >> 2) & 3 == 2)
     context = adjacent + 2 * (old + 4 * (dinucleotide + 4 * wide(copying.habits[_habit(before, old)])))
     change = _code_change(coder, text, copying.models, CHANGE + 2 * context, at, old)
     copying.habits[_habit(before, old)] = copying.habits[_habit(before, old ^ change)] = change

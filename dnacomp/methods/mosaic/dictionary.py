@@ -5,6 +5,7 @@ block holds; a block of no pages holds the tables for the blocks after it.
 """
 
 from bisect import bisect_right
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -45,11 +46,12 @@ class Dictionary:
         self._cache: Cache[Any] = Cache(cache_bytes)
         self.pages = self._starts[-1]
 
-    def text(self, pages: list[int], room: int = 0) -> U8:
-        """These pages end to end, and room for more bases."""
+    def text(self, pages: Sequence[int | None], room: int = 0) -> U8:
+        """These pages end to end, with a blank one for None, and room for more bases."""
         text = new_text(len(pages) * PAGE + room)
         for place, number in zip(range(PAD // 4, len(text), PAGE_BYTES), pages, strict=False):
-            text[place : place + PAGE_BYTES] = self._page(number)
+            if number is not None:
+                text[place : place + PAGE_BYTES] = self._page(number)
         return text
 
     def _page(self, number: int) -> U8:
@@ -147,13 +149,13 @@ def gather(shards: list[Pieces], stretches: I64) -> tuple[U8, int]:
 
 def encode_blocks(text: U8, bases: int, table_bytes: bytes) -> list[bytes]:
     tables = codons.read_tables(as_array(table_bytes))
-    blocks = []
+    costs, blocks = codons.costs_of(tables), []
     for first in range(0, bases, BLOCK_PAGES * PAGE):
         stop = min(first + BLOCK_PAGES * PAGE, bases)
         sections = []
         for start in range(first, stop, PAGE):
             page, size = text[start // 4 : start // 4 + PAGE_BYTES + 1], min(stop - start, PAGE)
-            sections.append(codons.encode_page(page, size, tables))
+            sections.append(codons.encode_page(page, size, tables, costs))
             if not np.array_equal(codons.decode_page(sections[-1], size, tables), page[:PAGE_BYTES]):
                 raise SelfCheckError("a page of the dictionary did not decode to its input")
         blocks.append(write_varints([stop - first]) + join_sections(sections))

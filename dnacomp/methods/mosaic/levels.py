@@ -15,7 +15,7 @@ class Level(NamedTuple):
 
 
 LEVELS = {
-    "fast": Level(2, 3, 8_000_000, seeds=1 << 17, lookups=0, candidates=2, look_back=2, lifetime=0),
-    "default": Level(1, 8, 8_000_000, seeds=1 << 19, lookups=1, candidates=4, look_back=16, lifetime=0),
+    "fast": Level(2, 4, 4_500_000, seeds=1 << 17, lookups=0, candidates=2, look_back=4, lifetime=0),
+    "default": Level(1, 8, 4_500_000, seeds=1 << 19, lookups=1, candidates=4, look_back=16, lifetime=0),
     "best": Level(1, 24, 100_000_000, seeds=1 << 21, lookups=8, candidates=16, look_back=32, lifetime=2),
 }

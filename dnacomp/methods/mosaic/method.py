@@ -18,10 +18,10 @@ from dnacomp.methods.pieces import Pieces
 from dnacomp.methods.rounds import Rounds
 
 # Decoding work, in about nanoseconds.
-BASES_A_NANOSECOND = 4
+BASES_A_NANOSECOND = 12
 PIECE_WORK = 500
 NOVEL_WORK = 8  # for each L-mer that no earlier piece holds: these stand for substitutions and literals
-PAGE_WORK = 5  # for each base of a tree's root, which has only the dictionary to copy from
+PAGE_WORK = 24  # for each base that only the dictionary has: its page, and those of the repeats around it
 MAX_SEGMENT_BASES = 1 << 27  # bounds a task's memory
 PLAIN_SEGMENT = 8 << 20
 PLAIN_LEVELS = {"fast": 3, "default": 12, "best": 19}
@@ -36,7 +36,7 @@ class Mosaic(Method):
         known = dictionary.Dictionary(model, memory // 64)
         if known.pages * PAGE > MAX_BASES:
             raise OptionError(f"the mosaic method takes a reference of at most {MAX_BASES:,} bases")
-        text = known.text(list(range(known.pages)))
+        text = known.text(range(known.pages))
         found = survey(
             collection,
             dictionary.as_pieces(text, known.pages) if known.pages else None,
@@ -76,14 +76,11 @@ class Mosaic(Method):
 def _work(collection: Collection, found: Survey, forest: Forest, limit: int) -> I64:
     """What decoding each piece costs. It is never so little that a segment could pass the format's limits."""
     lengths = collection.lengths
-    linked = np.zeros(len(lengths), bool)
-    linked[found.links[:, 0]] = True
-    work = (
-        lengths // BASES_A_NANOSECOND
-        + PIECE_WORK
-        + NOVEL_WORK * found.novelty
-        + PAGE_WORK * lengths * ~linked
-    )
+    paged = np.bincount(
+        found.stretches[:, 0], found.stretches[:, 2] - found.stretches[:, 1], len(lengths)
+    ).astype(np.int64)
+    paged = np.where(forest.parents < 0, np.maximum(lengths - found.novelty, 0), paged)
+    work = lengths // BASES_A_NANOSECOND + PIECE_WORK + NOVEL_WORK * found.novelty + PAGE_WORK * paged
     return np.maximum(work, lengths * limit // MAX_SEGMENT_BASES + limit // MAX_SEGMENT_PIECES + 2)
 
 

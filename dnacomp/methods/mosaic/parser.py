@@ -38,6 +38,7 @@ from dnacomp.methods.mosaic.trellis import (
     literal_origin,
     new_trellis,
     next_mismatch,
+    page_of,
     reach,
     run_cost,
     source_word,
@@ -235,6 +236,10 @@ def _emit(
                 break
             run += 1
         count = _push(spans, count, stop - at, at + diagonal if copying else LITERAL_SPAN)
+        if copying and abs(at + diagonal) < WINDOW // 2:
+            pages = page_of(at + diagonal), page_of(stop - 1 + diagonal)
+            for page in range(min(pages), max(pages) + 1):
+                trellis.cited[page] = 1
         at, node = stop, nodes[node].literal_from if copying else node
     return count
 

@@ -14,6 +14,7 @@ from dnacomp.jit import inline
 from dnacomp.limits import MAX_PIECE
 from dnacomp.machine import bit_length, trailing_zeros
 from dnacomp.methods.mosaic.bases import PAD, WORD, new_text, stranded_word, word_at
+from dnacomp.methods.mosaic.codons import PAGE
 from dnacomp.methods.mosaic.levels import Level
 from dnacomp.methods.mosaic.seeds import Index
 from dnacomp.methods.mosaic.tokens import NEAR
@@ -30,6 +31,7 @@ EVENT = 12  # ending a run of matches, besides the bits of its length
 SUBSTITUTION = 14
 SHIFT = 5 * BIT  # resuming near a recent diagonal, besides the bits of the shift
 FAR_PIECE = 9 * BIT  # naming another piece, besides the bits of how far back it is
+NEW_PAGE = 40 * BIT  # a page that the segment does not cite yet: mostly for the time to decode it
 
 Record = Any  # one row of an array of the types below, with its fields as attributes
 
@@ -55,6 +57,7 @@ class Trellis(NamedTuple):
     layout: Layout
     buckets: U32  # the window's seeds, on their own strand
     known: U8  # a text for the piece in hand, with 3 at each base and 0 at each exception
+    cited: U8  # for each page of the dictionary
     live: Array
     nodes: Array
     tried: Array  # hashed: diagonals that were considered lately
@@ -69,7 +72,18 @@ def new_trellis(dictionary: Index, window: U8, layout: Layout, buckets: U32, lev
         np.empty(MAX_PIECE + 2, NODE),
         np.zeros(256, TRIED),
     )
-    return Trellis(dictionary, window, layout, buckets, ~new_text(MAX_PIECE), live, nodes, tried, state)
+    return Trellis(
+        dictionary,
+        window,
+        layout,
+        buckets,
+        ~new_text(MAX_PIECE),
+        np.zeros(dictionary.end // PAGE + 1, np.uint8),
+        live,
+        nodes,
+        tried,
+        state,
+    )
 
 
 @inline
@@ -112,6 +126,11 @@ def last_mismatch(trellis: Trellis, at: int, diagonal: int, low: int) -> int:
 
 
 @inline
+def page_of(address: int) -> int:
+    return max(max(address, ~address) - PAD, 0) // PAGE
+
+
+@inline
 def reach(trellis: Trellis, at: int, diagonal: int) -> tuple[int, int, int]:
     """The part of the piece that the diagonal through `at` can give, and the cost of its full address."""
     piece, low, high = trellis.state.piece, trellis.state.begin, trellis.state.end
@@ -130,7 +149,10 @@ def reach(trellis: Trellis, at: int, diagonal: int) -> tuple[int, int, int]:
         return max(low, first), min(high, -WINDOW - PAD - diagonal), BIT * (bit_length(at) + 6)
     end = trellis.dictionary.end
     first, last = (PAD, end) if address >= 0 else (-end, -PAD)
-    return max(low, first - diagonal), min(high, last - diagonal), BIT * (bit_length(end) - 2)
+    far = BIT * (bit_length(end) - 2) + NEW_PAGE * (
+        trellis.cited[min(page_of(address), len(trellis.cited) - 1)] == 0
+    )
+    return max(low, first - diagonal), min(high, last - diagonal), far
 
 
 @inline
