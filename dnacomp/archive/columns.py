@@ -16,6 +16,7 @@ from dnacomp.ragged import Ragged
 NAMES, DESCRIPTIONS, LAYOUTS, PIECES = range(4)
 KINDS = (b"NAME", b"DESC", b"LAYO", b"PLST")
 FIELDS, ZSTD = 0, 1
+QUICK_TEXT = 1 << 18  # field coding of so little takes no time to speak of
 LONG_LINE = 1 << 10  # on average: such headers are not fields, and would be slow to spell
 
 
@@ -72,7 +73,9 @@ def as_strings(column: Ragged) -> list[str]:
 def _encode_lines(column: Ragged, allowance: int) -> bytes:
     text = as_lines(column)
     too_long = len(text) > min(MAX_TEXT, LONG_LINE * column.size)
-    if (too_long or allowance) and (len(frame := zstd.compress(text, 6)) <= allowance or too_long):
+    if (too_long or (allowance and len(text) > QUICK_TEXT)) and (
+        len(frame := zstd.compress(text, 6)) <= allowance or too_long
+    ):
         return write_varints([ZSTD, len(text)]) + frame
     return write_varints([FIELDS, len(text)]) + encode_fields(text)
 

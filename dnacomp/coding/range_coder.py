@@ -26,6 +26,7 @@ ONE = 1 << PROBABILITY_BITS
 USES_BITS = 8
 MAX_USES = (1 << USES_BITS) - 1
 RATES = (2 * ONE // (2 * np.arange(MAX_USES + 1) + 3)).astype(np.int32)
+INHERITED_USES, YOUNG = 6, 32
 CERTAIN = (1 << 21) - (1 << 7)
 
 
@@ -162,6 +163,22 @@ def code_symbol(coder: Coder, models: I32, index: int, bits: int, symbol: int) -
     for shift in range(bits - 1, -1, -1):
         node = 2 * node + code_bit(coder, models, index + node, (symbol >> shift) & 1)
     return node - (1 << bits)
+
+
+@inline
+def code_backed(coder: Coder, models: I32, index: int, backing: int, bit: int) -> int:
+    """As `code_bit`, for one of many models that would each be slow to learn alone.
+
+    A model starts from the chance of the `backing` model, which it teaches while it is young.
+    """
+    uses = load32(models, 4 * index) & MAX_USES
+    if uses == 0:
+        parent = load32(models, 4 * backing)
+        store32(models, 4 * index, (parent & ~MAX_USES) | min(parent & MAX_USES, INHERITED_USES))
+    one = code_bit(coder, models, index, bit)
+    if uses < YOUNG:
+        learn(models, backing, one)
+    return one
 
 
 @inline

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from dnacomp.methods.mosaic import codons
 from dnacomp.methods.mosaic.dictionary import most_useful
-from dnacomp.methods.mosaic.order import cut_segments, walk_forest
+from dnacomp.methods.mosaic.order import cut_segments, losses_of_cuts, walk_forest
+from dnacomp.methods.mosaic.relatives import SAME
 from dnacomp.options import LEVELS
 from tests.methods.harness import Coded
 from tests.sequences import mutated, random_dna, residues, reverse_complement
@@ -107,10 +108,10 @@ def test_the_walk_takes_small_subtrees_first_and_turns_pieces_to_the_root_strand
     assert forest.turned.tolist() == [0, 1, 0, 0, 0]
 
 
-def test_segments_end_nearest_a_root_and_stay_within_their_work():
-    depths = np.full(100, 5)
-    depths[47] = 0
-    assert cut_segments(np.ones(100, np.int64), depths, 60).tolist() == [0, 47, 100]
+def test_a_segment_ends_between_families():
+    links = np.array([[i, (i - 1) << 1, SAME // 50 if i == 47 else SAME] for i in range(1, 100)])
+    losses = losses_of_cuts(np.arange(100), links, np.full(100, 1000))
+    assert cut_segments(np.ones(100, np.int64), losses, 60).tolist() == [0, 47, 100]
 
 
 def test_a_capped_dictionary_keeps_what_recurs():

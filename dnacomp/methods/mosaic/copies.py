@@ -12,9 +12,8 @@ import numpy as np
 from dnacomp.arrays import I32, I64, U8
 from dnacomp.coding.range_coder import (
     Coder,
-    code_bit,
+    code_backed,
     code_bits,
-    code_symbol,
     code_uniform,
     decoding,
     new_models,
@@ -59,7 +58,14 @@ STOPS = PHASE + 4 * 27 * 2
 CHANGE = STOPS + 2 * PACES * 8
 MARKED = CHANGE + 4 * 4 * 4 * 2 * 2
 MARKED_CHANGE = MARKED + 8 * 4 * 4 * 16
-MODELS = MARKED_CHANGE + 4 * 4 * 4 * 2
+LAST_RUN_BACKING = MARKED_CHANGE + 4 * 4 * 4 * 2
+RUN_BACKING = LAST_RUN_BACKING + 2 * 36
+CHANGE_BACKING = RUN_BACKING + 8 * 32
+PHASE_BACKING = CHANGE_BACKING + 5 * 2
+STOPS_BACKING = PHASE_BACKING + 4 * 2
+TOP_BACKING = STOPS_BACKING + 2 * 8
+MARKED_BACKING = TOP_BACKING + 1
+MODELS = MARKED_BACKING + 32
 
 # Entries of `Copying.state`. The pace follows the size in bits of recent runs, times 16; the phases
 # are the last three runs' remainders by 3; the heat follows how often recent marks were hit.
@@ -137,25 +143,43 @@ def _copy(text: U8, at: int, diagonal: int, stop: int) -> None:
 
 
 @inline
+def _code_size(coder: Coder, models: I32, index: int, backing: int, bits: int, size: int) -> int:
+    node = 1
+    for shift in range(bits - 1, -1, -1):
+        node = 2 * node + code_backed(coder, models, index + node, backing + node, (size >> shift) & 1)
+    return node - (1 << bits)
+
+
+@inline
+def _code_one_of_three(coder: Coder, models: I32, index: int, backing: int, value: int) -> int:
+    if code_backed(coder, models, index, backing, value == 2):
+        return 2
+    return code_backed(coder, models, index + 1, backing + 1, value & 1)
+
+
+@inline
 def _code_run(coder: Coder, models: I32, pace: int, after: int, phases: int, most: int, run: int) -> int:
     """Code how many bases match, fewer than `most`. Codons make the remainder by 3 worth a model."""
     third = run // 3
     size, sizes = bit_length(third), RUN + 32 * (3 * pace + after)
-    small = code_symbol(coder, models, sizes, 3, min(size, 7))
-    size = small if small < 7 else 7 + code_symbol(coder, models, sizes + 16, 4, size - 7)
+    backing = RUN_BACKING + 32 * (pace >> 2)
+    small = _code_size(coder, models, sizes, backing, 3, min(size, 7))
+    size = small if small < 7 else 7 + _code_size(coder, models, sizes + 16, backing + 16, 4, size - 7)
     if size > 1:
         low = 1 << (size - 1)
         room = (most + 2) // 3 - low
         if 0 < room < low:
             third = low + code_uniform(coder, room, third - low)
         else:
-            top = code_bit(coder, models, RUN_TOP + 32 * pace + size, (third >> (size - 2)) & 1)
+            top = code_backed(
+                coder, models, RUN_TOP + 32 * pace + size, TOP_BACKING, (third >> (size - 2)) & 1
+            )
             third = ((2 | top) << (size - 2)) | code_bits(coder, size - 2, third)
     else:
         third = size
-    index = PHASE + 2 * (27 * (3 if after == FIRST_RUN else min(size, 2)) + phases)
-    remainder = (
-        2 if code_bit(coder, models, index, run % 3 == 2) else code_bit(coder, models, index + 1, run % 3)
+    kind = 3 if after == FIRST_RUN else min(size, 2)
+    remainder = _code_one_of_three(
+        coder, models, PHASE + 2 * (27 * kind + phases), PHASE_BACKING + 2 * kind, run % 3
     )
     if 3 * third + remainder >= most:
         raise DamagedError("a copy runs past the end of its piece")
@@ -163,14 +187,11 @@ def _code_run(coder: Coder, models: I32, pace: int, after: int, phases: int, mos
 
 
 @inline
-def _code_change(coder: Coder, text: U8, models: I32, index: int, at: int, old: int) -> int:
+def _code_change(coder: Coder, text: U8, models: I32, index: int, backing: int, at: int, old: int) -> int:
     """Code a substitution as its XOR with the source's base, in which 2 is a transition."""
     change = 0 if decoding(coder) else base_at(text, at) ^ old
-    change = (
-        2
-        if code_bit(coder, models, index, change == 2)
-        else 1 + 2 * code_bit(coder, models, index + 1, change == 3)
-    )
+    change = _code_one_of_three(coder, models, index, backing, 2 if change == 2 else change >> 1)
+    change = 2 if change == 2 else 1 + 2 * change
     if decoding(coder):
         append_word(text, at, old ^ change)
     return change
@@ -188,8 +209,11 @@ def _code_substitution(coder: Coder, text: U8, copying: Copying, at: int, source
     # CG mutates fastest. The source's next base is not looked at where it could be on another page.
     edge = (source + 1) & (PAD - 1) == 0 or source + 1 >= at
     dinucleotide = (before >> 14 == 1) + 2 * (not edge and (ahead >> 2) & 3 == 2)
-    context = adjacent + 2 * (old + 4 * (dinucleotide + 4 * wide(copying.habits[_habit(before, old)])))
-    change = _code_change(coder, text, copying.models, CHANGE + 2 * context, at, old)
+    habit = wide(copying.habits[_habit(before, old)])
+    context = adjacent + 2 * (old + 4 * (dinucleotide + 4 * habit))
+    change = _code_change(
+        coder, text, copying.models, CHANGE + 2 * context, CHANGE_BACKING + 2 * habit, at, old
+    )
     copying.habits[_habit(before, old)] = copying.habits[_habit(before, old ^ change)] = change
     _add_mark(copying, at, change)
 
@@ -215,12 +239,18 @@ def _pass_marks(
         age, hits = (value >> 4) & MAX_AGE, (value >> 2) & 3
         context = ((min(pace >> 1, 15) * 4 + min(heat >> 6, 3)) * 4 + hits) * 8 + min(bit_length(age), 7)
         hit = not decoding(coder) and base_at(text, place) != base_at(text, place + diagonal)
-        if code_bit(coder, models, MARKED + context, hit):
+        if code_backed(coder, models, MARKED + context, MARKED_BACKING + (context & 31), hit):
             if decoding(coder):
                 _copy(text, at, diagonal, place)
             old = base_at(text, place + diagonal)
             change = _code_change(
-                coder, text, models, MARKED_CHANGE + 2 * (4 * (value & 15) + old), place, old
+                coder,
+                text,
+                models,
+                MARKED_CHANGE + 2 * (4 * (value & 15) + old),
+                CHANGE_BACKING + 8,
+                place,
+                old,
             )
             _add_mark(copying, place, (min(hits + 1, 3) << 2) | change)
             at, heat = place + 1, heat + 64
@@ -258,15 +288,20 @@ def code_copy(
         run = 0 if decoding(coder) else _next_unmarked(text, copying, at, diagonal, stop, mark, limit) - at
         pace = min(state[PACE] >> 3, PACES - 1)
         context = 2 * pace + (after == FIRST_RUN)
-        last = code_bit(
-            coder,
-            models,
-            LAST_RUN + 18 * (2 * context + runs_out) + min(bit_length(end - at), 17),
-            at + run == end,
+        left = min(bit_length(end - at), 17)
+        backing = LAST_RUN_BACKING + 36 * (after == FIRST_RUN) + left - (pace >> 1) + 16
+        last = code_backed(
+            coder, models, LAST_RUN + 18 * (2 * context + runs_out) + left, backing, at + run == end
         )
         run = end - at if last else _code_run(coder, models, pace, after, state[PHASES], end - at, run)
         size = bit_length(run)
-        stops = last or code_bit(coder, models, STOPS + 8 * context + min(size, 7), at + run == stop)
+        stops = last or code_backed(
+            coder,
+            models,
+            STOPS + 8 * context + min(size, 7),
+            STOPS_BACKING + 8 * (context & 1) + min(size, 7),
+            at + run == stop,
+        )
         mark = _pass_marks(coder, text, copying, at, at + run, diagonal, mark, limit, pace)
         at += run
         state[PACE] += (16 * size - state[PACE]) >> 2

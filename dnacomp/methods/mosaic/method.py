@@ -12,16 +12,16 @@ from dnacomp.methods.mosaic import dictionary, segment
 from dnacomp.methods.mosaic.codons import PAGE
 from dnacomp.methods.mosaic.levels import LEVELS
 from dnacomp.methods.mosaic.links import Survey, survey
-from dnacomp.methods.mosaic.order import Forest, cut_segments, walk_forest
+from dnacomp.methods.mosaic.order import Forest, cut_segments, losses_of_cuts, walk_forest
 from dnacomp.methods.mosaic.seeds import MAX_BASES, index_dictionary
 from dnacomp.methods.pieces import Pieces
 from dnacomp.methods.rounds import Rounds
 
 # Decoding work, in about nanoseconds.
-BASES_A_NANOSECOND = 12
+BASES_A_NANOSECOND = 16
 PIECE_WORK = 500
 NOVEL_WORK = 8  # for each L-mer that no earlier piece holds: these stand for substitutions and literals
-PAGE_WORK = 24  # for each base that only the dictionary has: its page, and those of the repeats around it
+PAGE_WORK = 10  # for each base that only the dictionary has: its page, and those of the repeats around it
 MAX_SEGMENT_BASES = 1 << 27  # bounds a task's memory
 PLAIN_SEGMENT = 8 << 20
 PLAIN_LEVELS = {"fast": 3, "default": 12, "best": 19}
@@ -56,7 +56,7 @@ class Mosaic(Method):
         order = order[(collection.wanted & ~collection.plain)[order]]
         bounds = cut_segments(
             _work(collection, found, forest, level.segment_work)[order],
-            forest.depths[order],
+            losses_of_cuts(order, links, collection.lengths),
             level.segment_work,
         )
         plain = np.flatnonzero(collection.wanted & collection.plain)
@@ -80,7 +80,10 @@ def _work(collection: Collection, found: Survey, forest: Forest, limit: int) -> 
         found.stretches[:, 0], found.stretches[:, 2] - found.stretches[:, 1], len(lengths)
     ).astype(np.int64)
     paged = np.where(forest.parents < 0, np.maximum(lengths - found.novelty, 0), paged)
-    work = lengths // BASES_A_NANOSECOND + PIECE_WORK + NOVEL_WORK * found.novelty + PAGE_WORK * paged
+    # Close substitutions share their new L-mers, so a piece that is mostly new has more than they show.
+    novelty = np.minimum(found.novelty, lengths)
+    events = novelty * lengths // (lengths - novelty * 3 // 4)
+    work = lengths // BASES_A_NANOSECOND + PIECE_WORK + NOVEL_WORK * events + PAGE_WORK * paged
     return np.maximum(work, lengths * limit // MAX_SEGMENT_BASES + limit // MAX_SEGMENT_PIECES + 2)
 
 

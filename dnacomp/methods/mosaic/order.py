@@ -13,10 +13,11 @@ from dnacomp.jit import inline, kernel
 from dnacomp.methods.base import Collection
 from dnacomp.methods.mosaic.levels import LEVELS
 from dnacomp.methods.mosaic.links import survey
+from dnacomp.methods.mosaic.relatives import SAME
 from dnacomp.methods.rounds import Rounds
 from dnacomp.options import Options
 
-CUT_RANGE = 4  # a segment may end in the last quarter of its room
+CUT_RANGE = 3  # a segment may end in the last third of its room
 
 
 class Forest(NamedTuple):
@@ -24,7 +25,6 @@ class Forest(NamedTuple):
 
     parents: I64  # or -1
     turned: I64  # 1 if the piece is on the other strand from its tree's root
-    depths: I64
     sizes: I64  # of the piece's subtree
 
 
@@ -43,9 +43,7 @@ def walk_forest(pieces: int, links: I64) -> tuple[I64, Forest]:
     neighbours = np.concatenate([links[:, 1], (links[:, 0] << 1) | (links[:, 1] & 1)])[
         np.argsort(ends, kind="stable")
     ]
-    forest = Forest(
-        np.full(pieces, -1), np.zeros(pieces, np.int64), np.full(pieces, -1), np.ones(pieces, np.int64)
-    )
+    forest = Forest(np.full(pieces, -1), np.zeros(pieces, np.int64), np.zeros(pieces, np.int64))
     visits = np.empty(pieces, np.int64)
     _root(offsets_of(np.bincount(ends, minlength=pieces)), neighbours, forest, visits)
 
@@ -58,8 +56,20 @@ def walk_forest(pieces: int, links: I64) -> tuple[I64, Forest]:
     return inverse(places), forest
 
 
-def cut_segments(work: I64, depths: I64, limit: int) -> I64:
-    """Bounds of segments of about equal work, at most `limit`, that end where the walk is nearest a root."""
+def losses_of_cuts(order: I64, links: I64, lengths: I64) -> I64:
+    """For each place in the order, about how many shared bases a cut just before it would part."""
+    places = np.zeros(len(lengths), np.int64)
+    places[order] = np.arange(len(order))
+    ends = places[links[:, 0]], places[links[:, 1] >> 1]
+    shared = links[:, 2] * np.minimum(lengths[links[:, 0]], lengths[links[:, 1] >> 1]) // SAME
+    opened, closed = (
+        np.bincount(pick(*ends) + 1, shared, len(order) + 1) for pick in (np.minimum, np.maximum)
+    )
+    return np.cumsum((opened - closed).astype(np.int64))
+
+
+def cut_segments(work: I64, losses: I64, limit: int) -> I64:
+    """Bounds of segments of about equal work, at most `limit`, that end where a cut loses least."""
     totals = offsets_of(work)
     bounds = [0]
     while (left := int(totals[-1] - totals[bounds[-1]])) > limit:
@@ -69,7 +79,7 @@ def cut_segments(work: I64, depths: I64, limit: int) -> I64:
             totals.searchsorted(totals[start] + np.array([room - room // CUT_RANGE, room]), "right") - 1
         )
         low, high = max(low, start + 1), max(high, start + 1)
-        bounds.append(int(high - np.argmin(depths[low : high + 1][::-1])) if high < len(work) else len(work))
+        bounds.append(int(high - np.argmin(losses[low : high + 1][::-1])) if high < len(work) else len(work))
     return np.array(bounds + [len(work)] * (bounds[-1] < len(work)), np.int64)
 
 
@@ -97,22 +107,22 @@ def _span(links: I64, leaders: I64) -> int:
 @kernel
 def _root(starts: I64, neighbours: I64, forest: Forest, visits: I64) -> None:
     """Fill in the forest breadth first, and list the pieces with parents before their children."""
-    parents, turned, depths, sizes = forest
+    parents, turned, sizes = forest
     done = found = 0
     for root in range(len(parents)):
-        if depths[root] < 0:
-            depths[root], visits[found] = 0, root
+        if not sizes[root]:
+            sizes[root], visits[found] = 1, root
             found += 1
         while done < found:
             piece = visits[done]
             done += 1
             for link in neighbours[starts[piece] : starts[piece + 1]]:
                 child = link >> 1
-                if depths[child] < 0:
-                    parents[child], turned[child], depths[child] = (
+                if not sizes[child]:
+                    parents[child], turned[child], sizes[child] = (
                         piece,
                         turned[piece] ^ (link & 1),
-                        depths[piece] + 1,
+                        1,
                     )
                     visits[found] = child
                     found += 1

@@ -121,10 +121,11 @@ def _event(trellis: Trellis, at: int) -> None:
         cost = candidate.cost if (candidate.next == at) & (candidate.entry < at) else NOWHERE
         leaver, leaving = (number, cost) if cost < leaving else (leaver, leaving)
     node = shift = 0
+    run = at - live[leaver].since
     diagonal, leading, lost = live[leaver].diagonal, leaving <= best + run_cost(0), False
     if leaving <= best + RIVAL + run_cost(0):
         ends = at == live[leaver].high  # which costs next to nothing to say
-        node = add_node(trellis, live[leaver], at, leaving + run_cost(1 if ends else at - live[leaver].since))
+        node = add_node(trellis, live[leaver], at, leaving + run_cost(1 if ends else run))
         _relax(trellis, node, at)
         lost = ends or differences_ahead(trellis, at, diagonal) >= BROKEN
         shift = probe(trellis, at, diagonal) if lost and not ends else 0
@@ -145,9 +146,9 @@ def _event(trellis: Trellis, at: int) -> None:
         consider(trellis, at + max(-shift, 0), diagonal + shift)
     if leading or best == literal:
         lost = (lost and not shift) or not leading
-        stop, most = (at + 1 + STRIDE - SEED, max(state.lookups, 1)) if lost else (at + 1, state.lookups)
-        if most and stop >= state.looked + LOOK_STEP:
-            look_up(trellis, at, at - SEED + 1, stop, most, lost)
+        stop = at + 1 + (STRIDE - SEED) * lost
+        if stop >= state.looked + LOOK_STEP and (lost or run >= state.patience):
+            look_up(trellis, at, at - SEED + 1, stop, state.lookups, lost)
 
 
 @inline

@@ -47,7 +47,7 @@ CANDIDATE = _fields("diagonal next cost since entry origin high far")
 # follows is cheapest from the node `literal_from`. The diagonals are the path's latest distinct ones.
 NODE = _fields("start stop total parent literal_from diagonal second third")
 # `wild` counts the piece's runs of exceptions. A literal up to `at` costs `floor + LITERAL * at` or more.
-STATE = _fields("piece begin end live nodes wild indexed looked floor lookups look_back")
+STATE = _fields("piece begin end live nodes wild indexed looked floor lookups patience look_back")
 TRIED = _fields("diagonal until")
 
 
@@ -66,7 +66,8 @@ class Trellis(NamedTuple):
 
 def new_trellis(dictionary: Index, window: U8, layout: Layout, buckets: U32, level: Level) -> Trellis:
     state = np.zeros(1, STATE)[0]
-    state["lookups"], state["look_back"] = level.lookups, level.look_back
+    for name in ("lookups", "patience", "look_back"):
+        state[name] = getattr(level, name)
     live, nodes, tried = (
         np.zeros(level.candidates, CANDIDATE),
         np.empty(MAX_PIECE + 2, NODE),
