@@ -11,6 +11,8 @@ from dnacomp.arrays import I64, U8, Array, as_array, joined, offsets_of
 from dnacomp.jit import inline, kernel
 from dnacomp.machine import copy_bytes
 
+SHORT_ITEM = 256
+
 
 class Ragged(NamedTuple):
     """Item `i` is `data[offsets[i]:offsets[i + 1]]`. The offsets run from 0 to `len(data)`."""
@@ -38,6 +40,10 @@ class Ragged(NamedTuple):
     @property
     def sizes(self) -> I64:
         return self.offsets[1:] - self.offsets[:-1]
+
+    @property
+    def nbytes(self) -> int:
+        return self.data.nbytes + self.offsets.nbytes
 
     def item(self, i: int) -> Array:
         return self.data[self.offsets[i] : self.offsets[i + 1]]
@@ -68,11 +74,10 @@ class Ragged(NamedTuple):
 
     def digests(self) -> I64:
         """The 128-bit XXH3 of each item, as rows of two numbers."""
-        view, digest = self.data.view(np.uint8).data, xxhash.xxh3_128_digest
-        spans = pairwise((self.offsets * self.data.itemsize).tolist())
-        return np.frombuffer(b"".join([digest(view[start:stop]) for start, stop in spans]), "<i8").reshape(
-            -1, 2
-        )
+        short = self.data.nbytes < SHORT_ITEM * self.size  # bytes are quicker to slice than a view is
+        view = self.data.tobytes() if short else self.data.view(np.uint8).data
+        spans, digest = pairwise((self.offsets * self.data.itemsize).tolist()), xxhash.xxh3_128_digest
+        return np.frombuffer(b"".join([digest(view[a:b]) for a, b in spans]), "<i8").reshape(-1, 2)
 
 
 @inline

@@ -40,27 +40,28 @@ def runs_of(rows: I64) -> list[int]:
 class Catalogue:
     """Safe between threads: two may load the same block, and then store the same values."""
 
-    def __init__(self, container: Container, root: Root) -> None:
+    def __init__(self, container: Container, root: Root, columns: "Cache[Ragged] | None" = None) -> None:
+        """`columns` are decoded ones by kind and offset, which other generations can share."""
         self.container = container
         self.root = root
         self.row_starts: list[int] = offsets_of([table.rows for table in root.record_tables]).tolist()
         self.piece_starts: list[int] = offsets_of([table.pieces for table in root.piece_tables]).tolist()
-        self._columns: Cache[Ragged] = Cache(COLUMN_CACHE_BYTES)
+        self.columns = columns or Cache(COLUMN_CACHE_BYTES)
         self._tables: dict[int, Segments] = {}
         # Filled a table at a time. Pages that are never written cost nothing.
         self._lengths = np.zeros(self.piece_starts[-1], np.int64)
         self._firsts = np.zeros(self.piece_starts[-1], np.int64)
 
     def column(self, which: int, table: int) -> Ragged:
-        if (cached := self._columns.get((which, table))) is not None:
-            return cached
         rows, *places = self.root.record_tables[table]
         offset = places[which].offset
+        if (cached := self.columns.get((which, offset))) is not None:
+            return cached
         with self.container.blame(offset):
             column = decode_column(which, as_array(self.container.block(offset, KINDS[which])), rows)
         if which == PIECES and column.data.max(initial=-1) >= len(self._lengths):
             raise self.container.damaged(offset, "a record lists a piece that does not exist")
-        return self._columns.put((which, table), column, column.data.nbytes + column.offsets.nbytes)
+        return self.columns.put((which, offset), column, column.nbytes)
 
     def take(self, which: int, rows: I64) -> Ragged:
         """One column of these rows."""

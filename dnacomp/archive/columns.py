@@ -15,7 +15,8 @@ from dnacomp.ragged import Ragged
 
 NAMES, DESCRIPTIONS, LAYOUTS, PIECES = range(4)
 KINDS = (b"NAME", b"DESC", b"LAYO", b"PLST")
-FIELDS, ZSTD = 0, 1
+FIELDS, ZSTD, EMPTY = range(3)
+FIELD_MODEL_BITS = {"fast": 19, "default": 20, "best": 22}
 QUICK_TEXT = 1 << 18  # field coding of so little takes no time to speak of
 LONG_LINE = 1 << 10  # on average: such headers are not fields, and would be slow to spell
 
@@ -32,7 +33,7 @@ class Columns(NamedTuple):
         return Columns(*(Ragged.join([part[i] for part in parts], kind) for i, kind in enumerate(kinds)))
 
 
-def encode_column(which: int, column: Ragged, allowance: int) -> bytes:
+def encode_column(which: int, column: Ragged, level: str, allowance: int) -> bytes:
     """The payload of one column, which has been decoded again and compared.
 
     Text that zstd fits into `allowance` bytes is left at that, which is far quicker than field coding.
@@ -42,7 +43,7 @@ def encode_column(which: int, column: Ragged, allowance: int) -> bytes:
     elif which == LAYOUTS:
         payload = zstd.compress(column.sizes.astype("<u4").tobytes() + column.data.tobytes(), 9)
     else:
-        payload = _encode_lines(column, allowance)
+        payload = _encode_lines(column, level, allowance)
     if not all(map(np.array_equal, column, decode_column(which, as_array(payload), column.size))):
         raise SelfCheckError(f"a {KINDS[which].decode()} block did not decode to its input")
     return payload
@@ -70,18 +71,22 @@ def as_strings(column: Ragged) -> list[str]:
     return str(as_lines(column).data, "utf-8", "surrogateescape").split("\n")[:-1]
 
 
-def _encode_lines(column: Ragged, allowance: int) -> bytes:
+def _encode_lines(column: Ragged, level: str, allowance: int) -> bytes:
     text = as_lines(column)
     too_long = len(text) > min(MAX_TEXT, LONG_LINE * column.size)
+    if not len(column.data):
+        return write_varints([EMPTY, len(text)])
     if (too_long or (allowance and len(text) > QUICK_TEXT)) and (
         len(frame := zstd.compress(text, 6)) <= allowance or too_long
     ):
         return write_varints([ZSTD, len(text)]) + frame
-    return write_varints([FIELDS, len(text)]) + encode_fields(text)
+    return write_varints([FIELDS, len(text)]) + encode_fields(text, FIELD_MODEL_BITS[level])
 
 
 def _decode_lines(payload: U8, rows: int) -> Ragged:
     (coding, size), data = read_varints(payload, 2)
+    if coding == EMPTY:
+        return Ragged(np.empty(0, np.uint8), np.zeros(rows + 1, np.int64))
     if coding == ZSTD:
         text = as_array(zstd.decompress(data, min(size, MAX_BLOCK_BYTES)))
     elif coding == FIELDS and size <= min(MAX_TEXT, LONG_LINE * rows):

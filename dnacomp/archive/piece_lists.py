@@ -29,7 +29,7 @@ SAME_COUNT, NEXT, COUNT, BRANCH = 0, 4, 20, 20 + NUMBER_MODELS  # where the mode
 
 class Memory(NamedTuple):
     models: I32
-    branches: I64  # hashed: check << 32 | last visit << 2 | both ways taken << 1 | last way
+    branches: I64  # by node, hashed past the first half: check << 32 | visit << 2 | both ways << 1 | last way
     paths: I64  # hashed, two numbers each: key + 1, and the piece that came next
 
 
@@ -51,9 +51,9 @@ def decode_piece_lists(payload: U8, rows: int) -> Ragged:
 
 
 def _new_memory(count: int, bits: int) -> Memory:
-    size = 1 << min(count.bit_length() + 3, bits + 2, 22)
+    size = 1 << min(count.bit_length() + 3, bits + 2, 20)
     models = range_coder.new_models(BRANCH + (bits + 1) * BRANCH_CONTEXTS)
-    return Memory(models, np.zeros(size, np.int64), np.zeros(size, np.int64))
+    return Memory(models, np.zeros(size, np.int64), np.zeros(min(size, 1 << 16), np.int64))
 
 
 @inline
@@ -81,7 +81,8 @@ def _code_piece(coder: Coder, memory: Memory, bits: int, now: int, led: int, nea
     node = 1
     for shift in range(bits - 1, -1, -1):
         mixed = stir(0, node)
-        slot, check = (mixed >> 32) & (len(branches) - 1), (mixed >> 16) & 0xFFFF
+        slot = node if node < len(branches) // 2 else (mixed >> 32) & (len(branches) - 1) | len(branches) // 2
+        check = (mixed >> 16) & 0xFFFF
         seen = branches[slot] if branches[slot] >> 32 == check else 0
         age = min(bit_length(now - ((seen & 0xFFFFFFFF) >> 2)), AGES - 1) if seen & 0xFFFFFFFF else 0
         on_path = led >= 0 and ((led | (1 << bits)) >> (shift + 1)) == node

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xxhash
 
-from dnacomp.archive.catalogue import PIECE_TABLE, Catalogue, rows_of, runs_of
+from dnacomp.archive.catalogue import COLUMN_CACHE_BYTES, PIECE_TABLE, Catalogue, rows_of, runs_of
 from dnacomp.archive.columns import KINDS, PIECES, Columns, encode_column
 from dnacomp.archive.container import FRAME, Appender, Commit, Container
 from dnacomp.archive.piece_tables import Segments, encode_segments
@@ -32,11 +32,13 @@ from dnacomp.archive.root import (
 )
 from dnacomp.archive.snapshot import Snapshot
 from dnacomp.arrays import I64, batches, offsets_of, sums_of
+from dnacomp.cache import Cache
 from dnacomp.coding.fields import MAX_TEXT
 from dnacomp.errors import OutputError
 from dnacomp.limits import MAX_RECORD_PIECES, MAX_TABLE_ROWS
 from dnacomp.methods.base import Encoded, Method, Reference
 from dnacomp.methods.rounds import Rounds
+from dnacomp.ragged import Ragged
 
 TABLE_PIECES = 1 << 16
 # Small tables at the end are written again with the new one, like a binary counter's carries. So
@@ -60,6 +62,7 @@ class Writer:
             settings=base.root.settings if base else asdict(method.options),
             reference=base.root.reference if base else named,
         )
+        self._columns: Cache[Ragged] = base.catalogue.columns if base else Cache(COLUMN_CACHE_BYTES)
         self._segments: list[Segments] = []
         self.next_piece = sum(table.pieces for table in self._root.piece_tables)
         self.next_row = sum(table.rows for table in self._root.record_tables)
@@ -89,10 +92,11 @@ class Writer:
             columns = Columns.join([self._base.catalogue.take_all(merged), columns])
         self.next_row += rows
         spans = list(self._record_spans(columns))
+        level = self._method.options.level
         # The fast level does not wait for field coding where headers are a small part of the archive.
-        allowance = sum(self._root.usage) // FAST_HEADER_SHARE * (self._method.options.level == "fast")
+        allowance = sum(self._root.usage) // FAST_HEADER_SHARE * (level == "fast")
         tasks = [
-            (which, column.part(start, stop), allowance * (stop - start) // self.next_row)
+            (which, column.part(start, stop), level, allowance * (stop - start) // self.next_row)
             for start, stop in spans
             for which, column in enumerate(columns)
         ]
@@ -101,6 +105,9 @@ class Writer:
         added = [
             RecordTable(stop - start, *places[4 * i : 4 * i + 4]) for i, (start, stop) in enumerate(spans)
         ]
+        for table, span in zip(added, spans, strict=True):  # `commit` needs these, and they have been checked
+            pieces = columns.pieces.part(*span)
+            self._columns.put((PIECES, table.pieces.offset), pieces, pieces.nbytes)
         self._root = self._root._replace(record_tables=tables[:kept] + added)
 
     def commit(self, samples: list[tuple[Sample, I64]], changes: Changes, message: str) -> None:
@@ -109,7 +116,7 @@ class Writer:
         appender, base = self._appender, self._base
         written = Container(os.dup(appender.descriptor), appender.label, Commit(0, 0, appender.end))
         try:
-            catalogue = Catalogue(written, self._root)
+            catalogue = Catalogue(written, self._root, self._columns)
             listed = [sample._replace(runs=runs_of(rows)) for sample, rows in samples]
             pieces = catalogue.take(PIECES, rows_of(listed))
             starts = pieces.offsets[offsets_of([len(rows) for _, rows in samples])]

@@ -24,10 +24,12 @@ MAX_DIGITS, MAX_LETTERS = 15, 62
 MAX_STEP = 1 << 14
 STOP = 10  # spelled as a digit: the field ends with no other character
 GUESSES = 3
-STEPPED, KNOWN, SPELLED = range(GUESSES, GUESSES + 3)  # outcomes, after the guesses' numbers
+STEPPED, KNOWN, SPELLED, STEPPED_AGAIN = range(GUESSES, GUESSES + 4)  # outcomes, after the guesses' numbers
+STEADY = STEPPED_AGAIN * 0o1111  # a column that took the same step four times gets one plain bit for a fifth
 REALIGN = 6  # how far along the line above to look for the field just coded
 MAX_COLUMNS = 256
 WORD_BITS = 16
+MODEL_BITS = range(12, 23)
 SURE = ONE - ONE // 32  # a field that its two neighbours predict this well is not worth mixing for
 FIELD, PAST, STEP = range(3)  # what `Memory.lines` holds of each field
 STEP_FLAG, KNOWN_FLAG, STEP_SETS, SPELL_SETS, WEIGHT_SETS = 24, 25, 26, 31, 55  # after 8 for each guess
@@ -41,28 +43,33 @@ class Memory(NamedTuple):
     lines: I64  # [this line or the one above, column, FIELD or PAST or STEP]
     followers: I64  # by a hash of the one or two fields before
     words: I64  # the fields by number; then, for the encoder, a hash table of their numbers plus 1
-    models: I32  # for the bits of words' numbers; then for sure fields
+    models: I32  # for the bits of words' numbers; then for sure fields; then for steady steps
     mixer: Mixer
 
 
-def encode_fields(text: U8) -> bytes:
-    """`text` is lines, each with its newline, and at most MAX_TEXT bytes."""
+def encode_fields(text: U8, most_bits: int) -> bytes:
+    """`text` is lines, each with its newline, and at most MAX_TEXT bytes.
+
+    There are at most `2 ** most_bits` models. More of them collide less, and miss the cache more.
+    """
+    bits = min(max(len(text).bit_length() + 1, MODEL_BITS[0]), most_bits)
     encoder = range_coder.new_encoder(8 * len(text) + 64)
-    _code_text(encoder, text, _new_memory(len(text)))
-    return range_coder.finish(encoder)
+    _code_text(encoder, text, _new_memory(len(text), bits))
+    return bytes([bits]) + range_coder.finish(encoder)
 
 
 def decode_fields(data: U8, size: int) -> U8:
+    if not len(data) or data[0] not in MODEL_BITS:
+        raise DamagedError("headers state an impossible number of models")
     text = np.empty(size, np.uint8)
-    _code_text(range_coder.new_decoder(data), text, _new_memory(size))
+    _code_text(range_coder.new_decoder(data[1:]), text, _new_memory(size, int(data[0])))
     return text
 
 
-def _new_memory(size: int) -> Memory:
-    bits = min(max(size.bit_length() + 1, 12), 20)
+def _new_memory(size: int, bits: int) -> Memory:
     words = 1 << min(size.bit_length(), WORD_BITS)
     lines, followers = np.zeros((2, MAX_COLUMNS, 3), np.int64), np.zeros(1 << (bits - 3), np.int64)
-    models = range_coder.new_models(2 * words)
+    models = range_coder.new_models(2 * words + 64)
     return Memory(lines, followers, np.zeros(3 * words, np.int64), models, new_mixer(bits, WEIGHT_SETS))
 
 
@@ -177,16 +184,18 @@ def _symbol(
 
 
 @inline
-def _code_step(
-    coder: Coder, text: U8, at: int, mixer: Mixer, above: int, contexts: Contexts, step: int
-) -> int:
+def _code_step(coder: Coder, mixer: Mixer, contexts: Contexts, step: int) -> int:
     """Code a step from the number above, not zero and smaller than MAX_STEP."""
     folded = 2 * (abs(step) - 1) + (step < 0)
     size = _symbol(coder, mixer, STEP_SETS, contexts, 32, 4, bit_length(folded >> 3))
     plain = max(size - 2, 0)
     top = _symbol(coder, mixer, STEP_SETS + 1 + min(size, 3), contexts, 33 + size, 4, (folded >> plain) & 15)
     folded = ((top | (16 if size > 1 else 0)) << plain) | code_bits(coder, plain, folded)
-    step = -(folded >> 1) - 1 if folded & 1 else (folded >> 1) + 1
+    return -(folded >> 1) - 1 if folded & 1 else (folded >> 1) + 1
+
+
+@inline
+def _take_step(coder: Coder, text: U8, at: int, above: int, step: int) -> int:
     if decoding(coder):
         _repeat(coder, text, at, above)
         number = _value(text, above)[0] + step
@@ -194,7 +203,7 @@ def _code_step(
             if _is_digit(load8(text, i)):
                 store8(text, i, ord("0") + number % 10)
                 number //= 10
-    return step
+    return _field_at(text, at, _size(above))
 
 
 @inline
@@ -269,7 +278,7 @@ def _spell(
 @inline
 def _follow(line: I64, column: int, last: int, field: int, outcome: int) -> int:
     """The column of the line above that should match the next field."""
-    if outcome != 0 and outcome != STEPPED:
+    if outcome != 0 and outcome != STEPPED and outcome != STEPPED_AGAIN:
         for distance in range(1, REALIGN + 1):
             if column + distance <= last and _hash(line[column + distance, FIELD]) == _hash(field):
                 return min(column + distance + 1, last)
@@ -302,9 +311,13 @@ def _code_text(coder: Coder, text: U8, memory: Memory) -> None:
         outcome = SPELLED
         if is_sure and code_bit(coder, models, sure, not decoding(coder) and _same(text, field, above)):
             outcome, field = 0, _repeat(coder, text, at, above)
+        elif past & 0o7777 == STEADY and _is_number(above):
+            wanted = 0 if decoding(coder) else _step_to(text, above, field)
+            if code_bit(coder, models, 2 * room + ((past >> 12) & 0o77), wanted == step):
+                outcome, field = STEPPED_AGAIN, _take_step(coder, text, at, above, step)
         far = (stir(stir(0, _hash(older)), _hash(previous)) >> 40) & (len(followers) - 1)
         near = (stir(1, _hash(previous)) >> 40) & (len(followers) - 1)
-        if outcome:
+        if outcome == SPELLED:
             guesses = (above, followers[far], followers[near])
             agreement = (
                 (_hash(above) == _hash(guesses[1]))
@@ -341,8 +354,9 @@ def _code_text(coder: Coder, text: U8, memory: Memory) -> None:
             if outcome == SPELLED and _is_number(above):
                 wanted = 0 if decoding(coder) else _step_to(text, above, field)
                 if _flag(coder, mixer, STEP_FLAG, contexts, wanted != 0):
-                    outcome, step = STEPPED, _code_step(coder, text, at, mixer, above, contexts[:3], wanted)
-                    field = _field_at(text, at, _size(above))
+                    wanted = _code_step(coder, mixer, contexts[:3], wanted)
+                    outcome, step = STEPPED_AGAIN if wanted == step else STEPPED, wanted
+                    field = _take_step(coder, text, at, above, step)
             if outcome == SPELLED:
                 slot = 0 if decoding(coder) or _is_number(field) else _word_slot(text, words, field)
                 contexts = (place, _hash(previous), history, (outcomes << 8) | column)

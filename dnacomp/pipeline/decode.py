@@ -5,8 +5,8 @@ to the rounds of output that need them, which spill to disk if they must. A roun
 fits in memory. It is spelled out a stretch at a time.
 """
 
-from collections.abc import Callable, Iterator
-from itertools import pairwise
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from dnacomp.archive.catalogue import COLUMN_CACHE_BYTES, Catalogue
 from dnacomp.archive.columns import DESCRIPTIONS, LAYOUTS, NAMES, PIECES
 from dnacomp.archive.residues import Residues
 from dnacomp.archive.snapshot import Snapshot
-from dnacomp.arrays import I64, U8, batches, distinct, groups, offsets_of, sums_of
+from dnacomp.arrays import I64, U8, batches, distinct, groups, joined, offsets_of, sums_of
 from dnacomp.fasta.parse import Records
 from dnacomp.fasta.render import render
 from dnacomp.methods.pieces import Pieces
@@ -54,18 +54,28 @@ def decode_samples(
 ) -> Iterator[tuple[int, U8]]:
     """The bytes of each sample's rows, in chunks, each with the sample's index in `samples`."""
     catalogue, residues = snapshot.catalogue, snapshot.residues
-    stretches = _stretches(catalogue, samples)
+    rows = joined(samples)
+    load_columns(catalogue, rows, (DESCRIPTIONS, NAMES, PIECES), executor)
+    stretches = _stretches(catalogue, rows, [len(own) for own in samples])
     if not stretches:
         return
     size = max(snapshot.cache_bytes // STRETCH_RESIDUES, 1)  # a residue takes at most about a byte
     rounds = [stretches[start : start + size] for start in range(0, len(stretches), size)]
-    _load_headers(catalogue, stretches, executor)
     dealt = _deal(catalogue, residues, rounds, executor)
     for own in rounds:
         parts = _few([part for handle in dealt.pop(0) for part in executor.fetch(handle)])
         for chunks in executor.map("extract", _spell, [(catalogue, stretch, parts, edit) for stretch in own]):
             yield from chunks
         del parts
+
+
+def load_columns(catalogue: Catalogue, rows: I64, columns: Sequence[int], executor: Executor) -> None:
+    """Decode these rows' columns side by side, as far as the catalogue's cache will hold them."""
+    tables = np.flatnonzero(np.bincount(np.searchsorted(catalogue.row_starts, rows, "right") - 1))
+    sizes = [sum(place.size for place in catalogue.root.record_tables[table][1:]) for table in tables]
+    fitting = tables[np.cumsum(sizes) * HEADER_RATIO < COLUMN_CACHE_BYTES].tolist()
+    for _ in executor.map("headers", catalogue.column, list(product(columns, fitting))):
+        pass
 
 
 def piece_digests(snapshot: Snapshot, pieces: I64, executor: Executor) -> I64:
@@ -79,6 +89,9 @@ def piece_digests(snapshot: Snapshot, pieces: I64, executor: Executor) -> I64:
 
 
 def _digest(residues: Residues, first: int, chosen: I64) -> I64:
+    if len(chosen) == 1:
+        length = int(residues.catalogue.lengths(first + chosen)[0])
+        return Ragged.of([residues.read(first + chosen, 0, length)]).digests()
     decoded = residues.decode(first)
     bounds = batches(decoded.lengths[chosen], STRETCH_RESIDUES)
     return np.concatenate(
@@ -86,9 +99,8 @@ def _digest(residues: Residues, first: int, chosen: I64) -> I64:
     )
 
 
-def _stretches(catalogue: Catalogue, samples: list[I64]) -> list[Stretch]:
-    rows = np.concatenate([np.empty(0, np.int64), *samples])
-    sample_of = np.repeat(np.arange(len(samples)), [len(each) for each in samples])
+def _stretches(catalogue: Catalogue, rows: I64, sample_sizes: list[int]) -> list[Stretch]:
+    sample_of = np.repeat(np.arange(len(sample_sizes)), sample_sizes)
     pieces = catalogue.take(PIECES, rows)
     positions = offsets_of(catalogue.lengths(pieces.data))
     # The output is cut between slots: one for each piece, and one for each empty record.
@@ -129,17 +141,6 @@ def _deal(
         handles for _, handles in executor.scatter("decode", _decode, tasks, len(rounds), len(bounds) - 1)
     ]
     return [[handles[number] for handles in made] for number in range(len(rounds))]
-
-
-def _load_headers(catalogue: Catalogue, stretches: list[Stretch], executor: Executor) -> None:
-    """Decode the first headers side by side, as neighbouring stretches would each decode the same ones."""
-    rows = np.concatenate([stretch.rows for stretch in stretches])
-    tables = distinct(np.searchsorted(catalogue.row_starts, rows, "right") - 1)
-    sizes = [sum(place.size for place in catalogue.root.record_tables[table][1:]) for table in tables]
-    fitting = tables[np.cumsum(sizes) * HEADER_RATIO < COLUMN_CACHE_BYTES]
-    tasks = [(catalogue, which, int(table)) for which in (DESCRIPTIONS, NAMES) for table in fitting]
-    for _ in executor.map("headers", Catalogue.column, tasks):
-        pass
 
 
 def _decode(

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from dnacomp.archive.columns import LAYOUTS, Columns, as_strings
+from dnacomp.archive.columns import LAYOUTS, NAMES, PIECES, Columns, as_strings
 from dnacomp.archive.names import find_sample
 from dnacomp.archive.root import Changes, Sample
 from dnacomp.arrays import I64, offsets_of
@@ -33,6 +33,7 @@ class Edits:
 
 
 def patch(draft: Draft, edits: Edits, message: str) -> Update:
+    draft.load(PIECES, *[NAMES] * bool(edits.update or edits.remove))
     return _Patch(draft, edits).run(message)
 
 

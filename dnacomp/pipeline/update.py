@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnacomp.archive.columns import PIECES, Columns
+from dnacomp.archive.columns import DESCRIPTIONS, LAYOUTS, NAMES, PIECES, Columns
 from dnacomp.archive.container import Appender, Container
 from dnacomp.archive.files import locked
 from dnacomp.archive.root import Changes, Sample, options_of
@@ -17,7 +17,7 @@ from dnacomp.arrays import I64, distinct, ranges
 from dnacomp.fasta.inputs import InputFile, PathLike
 from dnacomp.methods import method_for
 from dnacomp.options import Options
-from dnacomp.pipeline.decode import piece_digests
+from dnacomp.pipeline.decode import load_columns, piece_digests
 from dnacomp.pipeline.executor import Executor
 from dnacomp.pipeline.matching import digest_lists, digest_together, find_equal, first_equal, pair_equal
 from dnacomp.pipeline.running import Running
@@ -49,18 +49,28 @@ class Draft:
     def next_row(self) -> int:
         return self.base.catalogue.row_starts[-1]
 
+    def load(self, *columns: int) -> None:
+        """Decode these columns of the catalogue side by side, ahead of their use."""
+        with self.running.threads(self.options.memory) as threads:
+            load_columns(self.base.catalogue, self.base.rows, columns, threads)
+
     def find_reuse(self, scan: Scan, rows: I64, homes: tuple[I64, I64], strict: bool = False) -> Reuse:
         """Compare a scan with these rows, whose pieces are decoded for it.
 
         `homes` has a key for each row and one for each record. Equal records with equal keys are
         paired first and, if `strict`, no others.
         """
-        old = self.base.catalogue.take_all(rows)
-        numbers = distinct(old.pieces.data)
+        catalogue = self.base.catalogue
         with self.running.threads(self.options.memory) as threads:
-            digests = piece_digests(self.base, numbers, threads)
-        old_contents = digest_lists(digests[np.searchsorted(numbers, old.pieces.data)], old.pieces.offsets)
-        contents = digest_lists(scan.digests, scan.record_starts)
+            old = catalogue.take(PIECES, rows)
+            numbers = distinct(old.data)
+            digests = np.stack([numbers, numbers], axis=1)  # equal to no new piece's, as its length is not
+            possible = np.isin(catalogue.lengths(numbers), scan.lengths)
+            digests[possible] = piece_digests(self.base, numbers[possible], threads)
+            old_contents = digest_lists(digests[np.searchsorted(numbers, old.data)], old.offsets)
+            contents = digest_lists(scan.digests, scan.record_starts)
+            alike = np.flatnonzero(find_equal(contents, old_contents) >= 0)  # only their headers matter
+            load_columns(catalogue, rows[alike], (DESCRIPTIONS, NAMES), threads)
         if method_for(self.options).shares_pieces:
             pieces = np.append(numbers, -1)[find_equal(digests, scan.digests)]
         else:
@@ -68,8 +78,10 @@ class Draft:
             same = np.flatnonzero(twins >= 0)
             pieces = np.full(len(scan.lengths), -1, np.int64)
             places = ranges(scan.record_starts[same], np.diff(scan.record_starts)[same])
-            pieces[places] = old.pieces.take(twins[same]).data
-        old_keys = digest_together(old_contents, *(column.digests() for column in old[:PIECES]))
+            pieces[places] = old.take(twins[same]).data
+        headers = (catalogue.take(which, rows[alike]).digests() for which in (NAMES, DESCRIPTIONS, LAYOUTS))
+        old_keys = old_contents.copy()
+        old_keys[alike] = digest_together(old_contents[alike], *headers)
         keys = digest_together(
             contents, scan.names.digests(), scan.descriptions.digests(), scan.layouts.digests()
         )

@@ -6,6 +6,7 @@ block holds; a block of no pages holds the tables for the blocks after it.
 
 from bisect import bisect_right
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -14,7 +15,7 @@ import numpy as np
 from dnacomp.arrays import I64, U8, as_array, offsets_of, sums_of
 from dnacomp.cache import Cache
 from dnacomp.coding.varint import join_sections, read_varints, split_sections, write_varints
-from dnacomp.errors import DamagedError, SelfCheckError
+from dnacomp.errors import DamagedError, OptionError, SelfCheckError
 from dnacomp.jit import kernel
 from dnacomp.machine import load8
 from dnacomp.methods.base import Collection, Model
@@ -22,12 +23,14 @@ from dnacomp.methods.mosaic import codons
 from dnacomp.methods.mosaic.bases import PAD, append_bases, new_text
 from dnacomp.methods.mosaic.codons import PAGE, PAGE_BYTES
 from dnacomp.methods.mosaic.counts import shard_groups
+from dnacomp.methods.mosaic.seeds import MAX_BASES
 from dnacomp.methods.pieces import HEAD, Pieces, runs_offset
 from dnacomp.methods.rounds import Rounds
 
 BLOCK_PAGES = 32
 GROUP_RESIDUES = 1 << 27
-TASK_BLOCKS = 4
+TASK_BLOCKS, MAX_TASKS = 4, 256
+TASK_CACHE = 4 << 20
 
 
 class Dictionary:
@@ -81,6 +84,27 @@ class Dictionary:
             return cached
         tables = codons.read_tables(self._model.blocks[block])
         return self._cache.put(("tables", block), tables, tables.triplets.nbytes)
+
+
+def whole_text(model: Model, rounds: Rounds) -> tuple[U8, Dictionary]:
+    """All of a model's pages, decoded side by side."""
+    known = Dictionary(model, 0)
+    if known.pages * PAGE > MAX_BASES:
+        raise OptionError(f"the mosaic method takes a reference of at most {MAX_BASES:,} bases")
+    text = new_text(known.pages * PAGE)
+    if known.pages:
+        shared = rounds.share(replace(model, blocks=list(model.blocks)))
+        step = max(TASK_BLOCKS * BLOCK_PAGES, known.pages // MAX_TASKS)
+        tasks = [
+            (shared, range(first, min(first + step, known.pages))) for first in range(0, known.pages, step)
+        ]
+        for (_, pages), part in zip(tasks, rounds.map("recall", decode_pages, tasks), strict=True):
+            text[PAD // 4 + pages.start * PAGE_BYTES :][: len(part)] = part
+    return text, known
+
+
+def decode_pages(model: Model, pages: range) -> U8:
+    return Dictionary(model, TASK_CACHE).text(pages)[PAD // 4 :][: len(pages) * PAGE_BYTES]
 
 
 def as_pieces(text: U8, pages: int) -> Pieces:

@@ -23,6 +23,6 @@ LEVELS = {
         1, 8, 3_600_000, seeds=1 << 19, lookups=1, patience=0, candidates=4, look_back=16, lifetime=0
     ),
     "best": Level(
-        1, 24, 100_000_000, seeds=1 << 21, lookups=8, patience=0, candidates=16, look_back=32, lifetime=2
+        1, 32, 200_000_000, seeds=1 << 21, lookups=8, patience=0, candidates=16, look_back=32, lifetime=2
     ),
 }

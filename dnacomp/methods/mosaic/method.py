@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from dnacomp.arrays import I64, batches
-from dnacomp.errors import OptionError
 from dnacomp.limits import MAX_SEGMENT_PIECES
 from dnacomp.methods.base import Collection, Encoded, Method, Model, Plan
 from dnacomp.methods.mosaic import dictionary, segment
@@ -33,10 +32,7 @@ class Mosaic(Method):
 
     def plan(self, collection: Collection, model: Model, rounds: Rounds) -> Plan:
         level, memory = LEVELS[self.options.level], self.options.memory
-        known = dictionary.Dictionary(model, memory // 64)
-        if known.pages * PAGE > MAX_BASES:
-            raise OptionError(f"the mosaic method takes a reference of at most {MAX_BASES:,} bases")
-        text = known.text(range(known.pages))
+        text, known = dictionary.whole_text(model, rounds)
         found = survey(
             collection,
             dictionary.as_pieces(text, known.pages) if known.pages else None,

@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnacomp.arrays import U8, U32
+from dnacomp.arrays import I64, U8, U32
 from dnacomp.jit import inline, kernel
-from dnacomp.machine import GOLDEN, load64, multiply_add, shift_right, store64, trailing_zeros
+from dnacomp.machine import GOLDEN, load64, multiply_add, prefetch, shift_right, store64, trailing_zeros
 from dnacomp.methods.mosaic.bases import LOW_BITS, PAD, first_bases, other_strand, word_at
 
 SEED = 16
 STRIDE = 24  # positions tested in one word
 WAYS = 4
-BUCKET_BYTES = 4 * WAYS
+QUEUE = 256
 MAX_BASES = (1 << 32) - 2 * PAD  # positions are 32 bits
 
 
@@ -38,7 +38,7 @@ def index_dictionary(text: U8, bases: int, memory: int) -> tuple[None, list[Inde
     seeds = max(bases // 4, 1)
     share = min(max(256 * (memory // 8) // seeds, 1), 256)
     index = Index(text, PAD + bases, new_buckets(seeds * share // 256), share)
-    _fill(index)
+    _fill(index, np.empty(QUEUE, np.int64))
     return None, [index]
 
 
@@ -79,7 +79,9 @@ def insert(buckets: U32, seed: int, at: int) -> None:
 
 
 @kernel
-def _fill(index: Index) -> None:
+def _fill(index: Index, queue: I64) -> None:
+    """Seeds wait in a queue while their buckets are fetched from memory."""
+    count = 0
     for start in range(PAD, index.end - SEED + 1, STRIDE):
         marks = seed_marks(index.text, start, min(index.end - SEED + 1 - start, STRIDE))
         while marks:
@@ -87,5 +89,10 @@ def _fill(index: Index) -> None:
             marks &= marks - 1
             seed = seed_at(index.text, at)
             seed = min(seed, other_strand(seed, SEED))
-            if is_kept(index, seed):
-                insert(index.buckets, seed, at)
+            prefetch(index.buckets, 4 * bucket_of(index.buckets, seed))
+            queue[count], queue[count + 1] = seed, at
+            count += 2 * is_kept(index, seed)
+        if count + 2 * STRIDE >= len(queue) or start + STRIDE > index.end - SEED:
+            for i in range(0, count, 2):
+                insert(index.buckets, queue[i], queue[i + 1])
+            count = 0

@@ -28,7 +28,6 @@ from dnacomp.methods.mosaic.bases import (
     PAD,
     WORD,
     append_word,
-    base_at,
     word_at,
 )
 from dnacomp.methods.mosaic.copies import MARKS, Copying, code_copy, first_mark
@@ -176,13 +175,13 @@ def _code_literal(
             append_word(text, position, 0)
         return length
     context = word_at(text, at - 2) & 15
-    for position in range(at, at + length):
-        base = code_symbol(
-            coder, models, BASE + 4 * context, 2, 0 if decoding(coder) else base_at(text, position)
-        )
-        context = (context >> 2) | (base << 2)
+    for start in range(at, at + length, WORD):
+        word = 0 if decoding(coder) else word_at(text, start)
+        for i in range(min(at + length - start, WORD)):
+            base = code_symbol(coder, models, BASE + 4 * context, 2, (word >> (2 * i)) & 3)
+            context, word = (context >> 2) | (base << 2), word | (base << (2 * i))
         if decoding(coder):
-            append_word(text, position, base)
+            append_word(text, start, word)
     return length
 
 
