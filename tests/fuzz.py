@@ -140,7 +140,7 @@ def forge_column(rng, forgery):
         row = rng.randrange(len(items))
         items[row] = scrambled(rng, items[row])
         column = column.of(items if which == LAYOUTS else [item.replace(b"\n", b"") for item in items])
-    forgery.set_column(which, encode_column(which, column, True))
+    forgery.set_column(which, encode_column(which, column, "fast", 0))
 
 
 def forge_samples(rng, forgery):

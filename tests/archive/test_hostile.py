@@ -37,7 +37,7 @@ def column(which, payload):
 
 
 def encoded(which, make):
-    return lambda forgery: forgery.set_column(which, encode_column(which, make(), True))
+    return lambda forgery: forgery.set_column(which, encode_column(which, make(), "fast", 0))
 
 
 def layouts(*lines):
@@ -175,7 +175,7 @@ def test_a_link_in_the_folder_is_not_written_through(forgery, cli):
 def test_stored_text_cannot_act_through_messages(forgery, cli):
     evil = "ev\x1b]0;il\x07\x9b[bold]"
     forgery.edit_sample(0, name=evil, path=f"../{evil}")
-    forgery.set_column(NAMES, encode_column(NAMES, Ragged.of([evil.encode()] * 2), True))
+    forgery.set_column(NAMES, encode_column(NAMES, Ragged.of([evil.encode()] * 2), "fast", 0))
     forgery.root.update(message=evil, reference=[evil, bytes(16)])
     forgery.root["settings"]["level"] = evil
     path = forgery.save("bad.dnac")

@@ -24,6 +24,7 @@ TABLES = 1 << TABLE_BITS
 TOTAL = 1 << 12  # the slots that a context's 64 triplets share
 COST_UNIT = 16  # to a bit
 SWITCH_COST = 7 * COST_UNIT
+SHAPES = ((8_000_000, (TABLES, 16)), (500_000, (TABLES, 4)), (100_000, (TABLES, 1)), (0, (1, 1)))  # by bases
 TRAINING_PAGES, TRAINING_ROUNDS = 128, 14
 
 
@@ -34,8 +35,7 @@ class Tables(NamedTuple):
 
 def train(text: U8, bases: int) -> bytes:
     """Tables for this text, as many as it can pay for: their number, their contexts, then root counts."""
-    tables = TABLES if bases > 100_000 else 1
-    contexts = 16 if bases > 8_000_000 else 4 if bases > 500_000 else 1
+    tables, contexts = next(shape for least, shape in SHAPES if bases >= least)
     pages = -(-bases // PAGE)
     sample = np.unique(np.linspace(0, pages - 1, TRAINING_PAGES).astype(np.int64))
     counts = np.zeros((tables, contexts, 64), np.int64)
