@@ -15,7 +15,7 @@ demo: $(VENV)/installed
 	@echo "The extracted files equal the input."
 
 test: install
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .
@@ -24,7 +24,9 @@ lint: install
 
 # DATA is a folder with a folder of FASTA files for each set. Without it, a collection is simulated.
 bench: install
-	$(BIN)/python -m benchmarks.peers $(DATA)
+	$(BIN)/pip install --quiet --editable '.[bench]'
+	mkdir -p build
+	$(BIN)/python -m benchmarks.peers $(DATA) --plot build/benchmarks.png
 
 install: $(VENV)/installed-dev
 

@@ -2,7 +2,7 @@ import importlib
 import sys
 from pathlib import Path
 
-from dnacomp import jit
+from dnacomp import kernel_cache
 
 SOURCE = """
 from typing import NamedTuple
@@ -24,7 +24,7 @@ def test_a_cache_that_names_a_class_since_removed_is_passed_over(here, monkeypat
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     for kind, factor in (("Old", 2), ("New", 3)):
         Path("release.py").write_text(SOURCE.format(kind=kind, factor=factor))
-        for remembered in (jit._source_stamp, jit._read_source):
+        for remembered in (kernel_cache._source_stamp, kernel_cache._read_source):
             remembered.cache_clear()
         importlib.invalidate_caches()
         result = importlib.import_module("release").RESULT

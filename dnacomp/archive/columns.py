@@ -7,7 +7,8 @@ import numpy as np
 from dnacomp.archive.piece_lists import decode_piece_lists, encode_piece_lists
 from dnacomp.arrays import U8, as_array, offsets_of
 from dnacomp.coding import zstd
-from dnacomp.coding.fields import MAX_TEXT, NEWLINE, decode_fields, encode_fields
+from dnacomp.coding.field import MAX_TEXT
+from dnacomp.coding.fields import NEWLINE, decode_fields, encode_fields
 from dnacomp.coding.varint import read_varints, write_varints
 from dnacomp.errors import DamagedError, SelfCheckError
 from dnacomp.limits import MAX_BLOCK_BYTES

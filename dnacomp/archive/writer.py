@@ -33,7 +33,7 @@ from dnacomp.archive.root import (
 from dnacomp.archive.snapshot import Snapshot
 from dnacomp.arrays import I64, batches, offsets_of, sums_of
 from dnacomp.cache import Cache
-from dnacomp.coding.fields import MAX_TEXT
+from dnacomp.coding.field import MAX_TEXT
 from dnacomp.errors import OutputError
 from dnacomp.limits import MAX_RECORD_PIECES, MAX_TABLE_ROWS
 from dnacomp.methods.base import Encoded, Method, Reference

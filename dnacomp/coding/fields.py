@@ -1,9 +1,8 @@
 """Code lines of text, such as FASTA headers, a field at a time against the lines before.
 
-A field is a run of letters or of digits, with the one other character that may follow it. Each is
-coded as the first of these that fits: one of three guesses (the field that the line above has here,
-and those that last followed the previous two fields and the previous one); a small step from the
-number above; a word seen before; its characters, one by one.
+A field is coded as the first of these that fits: one of three guesses (the field that the line above
+has here, and those that last followed the previous two fields and the previous one); a small step
+from the number above; a word seen before; its characters, one by one.
 """
 
 from typing import NamedTuple
@@ -12,16 +11,29 @@ import numpy as np
 
 from dnacomp.arrays import I32, I64, U8
 from dnacomp.coding import range_coder
+from dnacomp.coding.field import (
+    MAX_LETTERS,
+    field_at,
+    hash_of,
+    is_digit,
+    is_letter,
+    is_number,
+    measure,
+    repeat,
+    same_field,
+    shape_of,
+    size_of,
+    start_of,
+    step_to,
+    take_step,
+)
 from dnacomp.coding.mixing import Contexts, Mixer, code_mixed, code_mixed_symbol, new_mixer, stir
 from dnacomp.coding.range_coder import ONE, Coder, chance_of, code_bit, code_bits, decoding, learn
 from dnacomp.errors import DamagedError
 from dnacomp.jit import helper, inline, kernel
-from dnacomp.machine import bit_length, load8, load64, shift_right, store8, store64
+from dnacomp.machine import bit_length, load8
 
 NEWLINE = ord("\n")
-MAX_TEXT = 1 << 25  # also bounds the time that one text can take
-MAX_DIGITS, MAX_LETTERS = 15, 62
-MAX_STEP = 1 << 14
 STOP = 10  # spelled as a digit: the field ends with no other character
 GUESSES = 3
 STEPPED, KNOWN, SPELLED, STEPPED_AGAIN = range(GUESSES, GUESSES + 4)  # outcomes, after the guesses' numbers
@@ -31,20 +43,29 @@ MAX_COLUMNS = 256
 WORD_BITS = 16
 MODEL_BITS = range(12, 23)
 SURE = ONE - ONE // 32  # a field that its two neighbours predict this well is not worth mixing for
+TRIED = -1  # in place of a sure model that has had its say
 FIELD, PAST, STEP = range(3)  # what `Memory.lines` holds of each field
 STEP_FLAG, KNOWN_FLAG, STEP_SETS, SPELL_SETS, WEIGHT_SETS = 24, 25, 26, 31, 55  # after 8 for each guess
-
-# A field is one number: hash << 34 | is a number << 33 | size << 27 | start << 2. Zero is none. In
-# `Memory.followers` the lowest two bits count how often on end it has followed.
-KIND_SHIFT, SIZE_SHIFT = 33, 27
 
 
 class Memory(NamedTuple):
     lines: I64  # [this line or the one above, column, FIELD or PAST or STEP]
-    followers: I64  # by a hash of the one or two fields before
+    followers: I64  # by a hash of the one or two fields before: a field | how often on end it followed
     words: I64  # the fields by number; then, for the encoder, a hash table of their numbers plus 1
     models: I32  # for the bits of words' numbers; then for sure fields; then for steady steps
     mixer: Mixer
+
+
+class Place(NamedTuple):
+    """What is known before a field is coded."""
+
+    at: int
+    above: int  # the field that it faces in the line above
+    past: int  # the outcomes of that field and of those that it faced, three bits each
+    step: int  # the last step taken by these
+    previous: int
+    outcomes: int  # of the fields before it in its line
+    column: int
 
 
 def encode_fields(text: U8, most_bits: int) -> bytes:
@@ -73,104 +94,6 @@ def _new_memory(size: int, bits: int) -> Memory:
     return Memory(lines, followers, np.zeros(3 * words, np.int64), models, new_mixer(bits, WEIGHT_SETS))
 
 
-@inline
-def _is_digit(char: int) -> bool:
-    return ord("0") <= char <= ord("9")
-
-
-@inline
-def _is_letter(char: int) -> bool:
-    return ord("a") <= (char | 0x20) <= ord("z") or char >= 0x80
-
-
-@inline
-def _start(field: int) -> int:
-    return (field >> 2) & (MAX_TEXT - 1)
-
-
-@inline
-def _size(field: int) -> int:
-    return (field >> SIZE_SHIFT) & 63
-
-
-@inline
-def _hash(field: int) -> int:
-    """Of the field's characters, with its kind and size."""
-    return shift_right(field, SIZE_SHIFT)
-
-
-@inline
-def _is_number(field: int) -> int:
-    return (field >> KIND_SHIFT) & 1
-
-
-@inline
-def _shape(field: int) -> int:
-    """A field's hash, except that numbers of one size are alike."""
-    return _size(field) if _is_number(field) else _hash(field)
-
-
-@inline
-def _measure(text: U8, at: int) -> int:
-    stop = at
-    if _is_digit(load8(text, at)):
-        while stop - at < MAX_DIGITS and _is_digit(load8(text, stop)):
-            stop += 1
-    else:
-        while stop - at < MAX_LETTERS and _is_letter(load8(text, stop)):
-            stop += 1
-    return stop - at + (not _is_digit(load8(text, stop)) and not _is_letter(load8(text, stop)))
-
-
-@inline
-def _field_at(text: U8, at: int, size: int) -> int:
-    digest = 0
-    for i in range(at, at + size):
-        digest = stir(digest, load8(text, i))
-    return (
-        (digest & (-2 << KIND_SHIFT))
-        | (_is_digit(load8(text, at)) << KIND_SHIFT)
-        | (size << SIZE_SHIFT)
-        | (at << 2)
-    )
-
-
-@inline
-def _same(text: U8, one: int, other: int) -> bool:
-    if _hash(one) != _hash(other):
-        return False
-    i = 0
-    while i < _size(one) and load8(text, _start(one) + i) == load8(text, _start(other) + i):
-        i += 1
-    return i == _size(one)
-
-
-@inline
-def _value(text: U8, field: int) -> tuple[int, int]:
-    """A number's value, and the character after its digits or 0."""
-    number = 0
-    for i in range(_start(field), _start(field) + _size(field)):
-        if not _is_digit(load8(text, i)):
-            return number, load8(text, i) + 1
-        number = (10 * number + load8(text, i) - ord("0")) & ((1 << 56) - 1)
-    return number, 0
-
-
-@inline
-def _repeat(coder: Coder, text: U8, at: int, field: int) -> int:
-    """The same field, at `at`."""
-    start, size = _start(field), _size(field)
-    if decoding(coder):
-        if size <= 8 and at + 8 <= len(text):
-            store64(text, at, load64(text, start))
-        elif at + size <= len(text):
-            for i in range(size):
-                store8(text, at + i, load8(text, start + i))
-        else:
-            raise DamagedError("headers run past their stated size")
-    return (field & (-1 << SIZE_SHIFT)) | (at << 2)
-
-
 @helper
 def _flag(coder: Coder, mixer: Mixer, weight_set: int, contexts: Contexts, bit: bool) -> int:
     return code_mixed(coder, mixer, weight_set, contexts, weight_set, 0, bit)
@@ -195,36 +118,11 @@ def _code_step(coder: Coder, mixer: Mixer, contexts: Contexts, step: int) -> int
 
 
 @inline
-def _take_step(coder: Coder, text: U8, at: int, above: int, step: int) -> int:
-    if decoding(coder):
-        _repeat(coder, text, at, above)
-        number = _value(text, above)[0] + step
-        for i in range(at + _size(above) - 1, at - 1, -1):
-            if _is_digit(load8(text, i)):
-                store8(text, i, ord("0") + number % 10)
-                number //= 10
-    return _field_at(text, at, _size(above))
-
-
-@inline
-def _step_to(text: U8, above: int, field: int) -> int:
-    """The step between two numbers of one form, where that is cheaper than the digits; else 0."""
-    if not _is_number(field) or _size(field) != _size(above):
-        return 0
-    (old, old_end), (new, new_end) = _value(text, above), _value(text, field)
-    return (
-        new - old
-        if old_end == new_end and abs(new - old) < min(MAX_STEP, 3 + (1 << (3 * _size(field) - 3)) // 4)
-        else 0
-    )
-
-
-@inline
 def _word_slot(text: U8, words: I64, field: int) -> int:
     """Where the hash table has a word's number, or would have it."""
     room = len(words) // 3
     slot = (field >> 40) & (2 * room - 1)
-    while words[room + slot] and not _same(text, field, words[words[room + slot] - 1]):
+    while words[room + slot] and not same_field(text, field, words[words[room + slot] - 1]):
         slot = (slot + 1) & (2 * room - 1)
     return room + slot
 
@@ -247,7 +145,7 @@ def _spell(
     prefix = recent = count = 0
     agrees = 1
     while count <= MAX_LETTERS:
-        expected = load8(text, _start(above) + count) if count < _size(above) else 0
+        expected = load8(text, start_of(above) + count) if count < size_of(above) else 0
         contexts = (
             stir(prefix, before),
             (recent & 0xFFFF) << 2 | min(count, 3),
@@ -255,7 +153,7 @@ def _spell(
         )
         char = load8(text, at + count) if not decoding(coder) and count < size else ord("0") + STOP
         sets = SPELL_SETS + 4 * (min(count, 2) + 3 * agrees)
-        if _symbol(coder, mixer, sets, contexts, 0, 1, int(_is_digit(char) or count == size)):
+        if _symbol(coder, mixer, sets, contexts, 0, 1, int(is_digit(char) or count == size)):
             char = ord("0") + _symbol(coder, mixer, sets + 1, contexts, 1, 4, char - ord("0"))
             if char >= ord("0") + STOP:
                 break
@@ -267,7 +165,7 @@ def _spell(
                 raise DamagedError("headers run past their stated size")
             text[at + count] = char
         count += 1
-        if not _is_digit(char) and not _is_letter(char):
+        if not is_digit(char) and not is_letter(char):
             break
         prefix, recent, agrees = stir(prefix, char), (recent << 8) | char, agrees & (char == expected)
     if count == 0:
@@ -280,9 +178,9 @@ def _follow(line: I64, column: int, last: int, field: int, outcome: int) -> int:
     """The column of the line above that should match the next field."""
     if outcome != 0 and outcome != STEPPED and outcome != STEPPED_AGAIN:
         for distance in range(1, REALIGN + 1):
-            if column + distance <= last and _hash(line[column + distance, FIELD]) == _hash(field):
+            if column + distance <= last and hash_of(line[column + distance, FIELD]) == hash_of(field):
                 return min(column + distance + 1, last)
-            if distance <= min(3, column) and _hash(line[column - distance, FIELD]) == _hash(field):
+            if distance <= min(3, column) and hash_of(line[column - distance, FIELD]) == hash_of(field):
                 return column - distance + 1
     return min(column + 1, last)
 
@@ -290,98 +188,119 @@ def _follow(line: I64, column: int, last: int, field: int, outcome: int) -> int:
 @inline
 def _remember(followers: I64, slot: int, field: int) -> None:
     last = followers[slot]
-    followers[slot] = field | (min((last & 3) + 1, 3) if _hash(last) == _hash(field) else 0)
+    followers[slot] = field | (min((last & 3) + 1, 3) if hash_of(last) == hash_of(field) else 0)
+
+
+@inline
+def _code_sure(coder: Coder, text: U8, memory: Memory, here: Place, field: int) -> tuple[int, int, int]:
+    """The outcomes that need no mixing. Returns the outcome or SPELLED, the field, and the sure model."""
+    at, above, past, step, previous = here[:5]
+    room = len(memory.words) // 3
+    sure = room + ((stir(hash_of(previous), hash_of(above)) >> 40) & (room - 1))
+    if above != 0 and chance_of(memory.models, sure) > SURE:
+        if code_bit(coder, memory.models, sure, not decoding(coder) and same_field(text, field, above)):
+            return 0, repeat(coder, text, at, above), TRIED
+        sure = TRIED
+    if past & 0o7777 == STEADY and is_number(above):
+        again = not decoding(coder) and step_to(text, above, field) == step
+        if code_bit(coder, memory.models, 2 * room + ((past >> 12) & 0o77), again):
+            return STEPPED_AGAIN, take_step(coder, text, at, above, step), sure
+    return SPELLED, field, sure
+
+
+@inline
+def _shapes(here: Place) -> int:
+    return stir(stir(0, shape_of(here.above)), shape_of(here.previous))
+
+
+@inline
+def _history(here: Place) -> int:
+    return (here.past & 0xFFF) | ((here.outcomes & 0o77) << 12)
+
+
+@inline
+def _code_guess(
+    coder: Coder, text: U8, mixer: Mixer, here: Place, guesses: Contexts, first: int, field: int
+) -> int:
+    """Which of the guesses from `first` on is right, or SPELLED. One that repeats another is passed over."""
+    above, far, near = hash_of(guesses[0]), hash_of(guesses[1]), hash_of(guesses[2])
+    agreement = (above == far) + 2 * (above == near) + 4 * (far == near)
+    trust = agreement + 8 * (guesses[1] & 3) + 32 * (guesses[2] & 3)
+    for guess in range(first, GUESSES):
+        offer = guesses[guess]
+        if offer == 0 or (guess == 1 and agreement & 1) or (guess == 2 and agreement & 6):
+            continue
+        contexts = (
+            trust | ((here.outcomes & 0o777) << 7),
+            stir(hash_of(offer), hash_of(here.previous)),
+            stir(_shapes(here), _history(here)),
+            stir(shape_of(offer), trust),
+        )
+        right = not decoding(coder) and same_field(text, field, offer)
+        if _flag(coder, mixer, 8 * guess + agreement, contexts, right):
+            return guess
+    return SPELLED
+
+
+@inline
+def _code_unguessed(
+    coder: Coder, text: U8, memory: Memory, here: Place, known: int, field: int
+) -> tuple[int, int, int]:
+    """Returns the outcome, the field and the column's step. A new word becomes number `known`."""
+    words, mixer = memory.words, memory.mixer
+    at, above, _, step, previous, outcomes, column = here
+    shapes, history, progress = _shapes(here), _history(here), (outcomes << 8) | column
+    if is_number(above):
+        contexts = (shapes, stir(shapes, step), stir(history, step), progress)
+        taken = 0 if decoding(coder) else step_to(text, above, field)
+        if _flag(coder, mixer, STEP_FLAG, contexts, taken != 0):
+            taken = _code_step(coder, mixer, contexts[:3], taken)
+            return (
+                STEPPED_AGAIN if taken == step else STEPPED,
+                take_step(coder, text, at, above, taken),
+                taken,
+            )
+    slot = 0 if decoding(coder) or is_number(field) else _word_slot(text, words, field)
+    contexts = (shapes, hash_of(previous), history, progress)
+    if known and _flag(coder, mixer, KNOWN_FLAG, contexts, slot > 0 and words[slot] > 0):
+        word = words[_code_word(coder, memory.models, known, words[slot] - 1)]
+        return KNOWN, repeat(coder, text, at, word), step
+    field = field_at(
+        text, at, _spell(coder, text, at, size_of(field), mixer, above, hash_of(previous), shapes)
+    )
+    if not is_number(field) and known < len(words) // 3:
+        words[known] = field
+        if not decoding(coder):
+            words[slot] = known + 1
+    return SPELLED, field, step
 
 
 @kernel
 def _code_text(coder: Coder, text: U8, memory: Memory) -> None:
     lines, followers, words, models, mixer = memory
     at = side = column = facing = last = outcomes = previous = older = known = 0
-    room = len(words) // 3
     while at < len(text):
-        field = 0 if decoding(coder) else _field_at(text, at, _measure(text, at))
-        above, past, step = (
-            lines[1 - side, facing, FIELD],
-            lines[1 - side, facing, PAST],
-            lines[1 - side, facing, STEP],
-        )
-        pair = stir(_hash(previous), _hash(above))
-        sure = room + ((pair >> 40) & (room - 1))
-        is_sure = above != 0 and chance_of(models, sure) > SURE
-        outcome = SPELLED
-        if is_sure and code_bit(coder, models, sure, not decoding(coder) and _same(text, field, above)):
-            outcome, field = 0, _repeat(coder, text, at, above)
-        elif past & 0o7777 == STEADY and _is_number(above):
-            wanted = 0 if decoding(coder) else _step_to(text, above, field)
-            if code_bit(coder, models, 2 * room + ((past >> 12) & 0o77), wanted == step):
-                outcome, field = STEPPED_AGAIN, _take_step(coder, text, at, above, step)
-        far = (stir(stir(0, _hash(older)), _hash(previous)) >> 40) & (len(followers) - 1)
-        near = (stir(1, _hash(previous)) >> 40) & (len(followers) - 1)
+        field = 0 if decoding(coder) else field_at(text, at, measure(text, at))
+        above, step = lines[1 - side, facing], lines[1 - side, facing, STEP]
+        here = Place(at, above[FIELD], above[PAST], step, previous, outcomes, column)
+        outcome, field, sure = _code_sure(coder, text, memory, here, field)
         if outcome == SPELLED:
-            guesses = (above, followers[far], followers[near])
-            agreement = (
-                (_hash(above) == _hash(guesses[1]))
-                + 2 * (_hash(above) == _hash(guesses[2]))
-                + 4 * (_hash(guesses[1]) == _hash(guesses[2]))
-            )
-            trust = agreement + 8 * (guesses[1] & 3) + 32 * (guesses[2] & 3)
-            place, history = (
-                stir(stir(0, _shape(above)), _shape(previous)),
-                (past & 0xFFF) | ((outcomes & 0o77) << 12),
-            )
-            for guess in range(int(is_sure), GUESSES):
-                offer = guesses[guess]
-                if offer == 0 or (guess == 1 and agreement & 1) or (guess == 2 and agreement & 6):
-                    continue
-                contexts = (
-                    trust | ((outcomes & 0o777) << 7),
-                    stir(_hash(offer), _hash(previous)),
-                    stir(place, history),
-                    stir(_shape(offer), trust),
-                )
-                if _flag(
-                    coder,
-                    mixer,
-                    8 * guess + agreement,
-                    contexts,
-                    not decoding(coder) and _same(text, field, offer),
-                ):
-                    outcome, field = guess, _repeat(coder, text, at, offer)
-                    break
-            if not is_sure:
+            far = (stir(stir(0, hash_of(older)), hash_of(previous)) >> 40) & (len(followers) - 1)
+            near = (stir(1, hash_of(previous)) >> 40) & (len(followers) - 1)
+            guesses = (here.above, followers[far], followers[near])
+            outcome = _code_guess(coder, text, mixer, here, guesses, int(sure == TRIED), field)
+            if sure != TRIED:
                 learn(models, sure, int(outcome == 0))
-            contexts = (place, stir(place, step), stir(history, step), (outcomes << 8) | column)
-            if outcome == SPELLED and _is_number(above):
-                wanted = 0 if decoding(coder) else _step_to(text, above, field)
-                if _flag(coder, mixer, STEP_FLAG, contexts, wanted != 0):
-                    wanted = _code_step(coder, mixer, contexts[:3], wanted)
-                    outcome, step = STEPPED_AGAIN if wanted == step else STEPPED, wanted
-                    field = _take_step(coder, text, at, above, step)
-            if outcome == SPELLED:
-                slot = 0 if decoding(coder) or _is_number(field) else _word_slot(text, words, field)
-                contexts = (place, _hash(previous), history, (outcomes << 8) | column)
-                if known and _flag(coder, mixer, KNOWN_FLAG, contexts, slot > 0 and words[slot] > 0):
-                    outcome, field = (
-                        KNOWN,
-                        _repeat(coder, text, at, words[_code_word(coder, models, known, words[slot] - 1)]),
-                    )
-                else:
-                    field = _field_at(
-                        text, at, _spell(coder, text, at, _size(field), mixer, above, _hash(previous), place)
-                    )
-                    if not _is_number(field) and known < room:
-                        words[known] = field
-                        known += 1
-                        if not decoding(coder):
-                            words[slot] = known
+            if outcome < GUESSES:
+                field = repeat(coder, text, at, guesses[outcome])
+            else:
+                outcome, field, step = _code_unguessed(coder, text, memory, here, known, field)
+                known = min(known + (outcome == SPELLED and not is_number(field)), len(words) // 3)
             _remember(followers, far, field)
             _remember(followers, near, field)
-        lines[side, column, FIELD], lines[side, column, PAST], lines[side, column, STEP] = (
-            field,
-            (past << 3) | outcome,
-            step,
-        )
-        older, previous, at = previous, field, at + _size(field)
+        own = lines[side, column]
+        own[FIELD], own[PAST], own[STEP] = field, (here.past << 3) | outcome, step
+        older, previous, at = previous, field, at + size_of(field)
         if load8(text, at - 1) == NEWLINE:
             side, last, column, facing, outcomes = 1 - side, column, 0, 0, 0
         else:

@@ -21,10 +21,7 @@ class ThreadExecutor(Executor):
     """Half of `memory` is for running tasks, and three eighths for the values between stages."""
 
     def __init__(
-        self,
-        jobs: int | None = None,
-        memory: int = Options.memory,
-        spill_folder: str | None = None,
+        self, jobs: int | None = None, memory: int = Options.memory, spill_folder: str | None = None
     ) -> None:
         super().__init__()
         self.jobs = max(1, min(jobs or available_cpus(), memory // 2 // TASK_BYTES))

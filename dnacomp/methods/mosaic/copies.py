@@ -10,14 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnacomp.arrays import I32, I64, U8
-from dnacomp.coding.range_coder import (
-    Coder,
-    code_backed,
-    code_bits,
-    code_uniform,
-    decoding,
-    new_models,
-)
+from dnacomp.coding.range_coder import Coder, code_backed, code_bits, code_uniform, decoding, new_models
 from dnacomp.errors import DamagedError
 from dnacomp.jit import inline
 from dnacomp.machine import (
@@ -81,7 +74,6 @@ class Copying(NamedTuple):
 
 def new_copying(bases: int, lifetime: int) -> Copying:
     marks = np.empty(min(bases, MAX_MARKS) * (lifetime > 0) + 1, np.int64)
-    marks[0] = NO_MARK
     return Copying(
         new_models(MODELS), np.zeros(1 << HABIT_BITS, np.uint8), marks, np.array([64, 0, 0, 0, lifetime])
     )
@@ -243,15 +235,8 @@ def _pass_marks(
             if decoding(coder):
                 _copy(text, at, diagonal, place)
             old = base_at(text, place + diagonal)
-            change = _code_change(
-                coder,
-                text,
-                models,
-                MARKED_CHANGE + 2 * (4 * (value & 15) + old),
-                CHANGE_BACKING + 8,
-                place,
-                old,
-            )
+            index = MARKED_CHANGE + 2 * (4 * (value & 15) + old)
+            change = _code_change(coder, text, models, index, CHANGE_BACKING + 8, place, old)
             _add_mark(copying, place, (min(hits + 1, 3) << 2) | change)
             at, heat = place + 1, heat + 64
         elif (age + 1) << 6 < lifetime * (hits + 1):
@@ -295,13 +280,8 @@ def code_copy(
         )
         run = end - at if last else _code_run(coder, models, pace, after, state[PHASES], end - at, run)
         size = bit_length(run)
-        stops = last or code_backed(
-            coder,
-            models,
-            STOPS + 8 * context + min(size, 7),
-            STOPS_BACKING + 8 * (context & 1) + min(size, 7),
-            at + run == stop,
-        )
+        index, backing = STOPS + 8 * context + min(size, 7), STOPS_BACKING + 8 * (context & 1) + min(size, 7)
+        stops = last or code_backed(coder, models, index, backing, at + run == stop)
         mark = _pass_marks(coder, text, copying, at, at + run, diagonal, mark, limit, pace)
         at += run
         state[PACE] += (16 * size - state[PACE]) >> 2
@@ -309,8 +289,6 @@ def code_copy(
             break
         _code_substitution(coder, text, copying, at, at + diagonal, int(run == 0))
         at += 1
-        after, state[PHASES] = (
-            AFTER_SHORT_RUN if run < 4 else AFTER_LONG_RUN,
-            (3 * state[PHASES] + run % 3) % 27,
-        )
+        after = AFTER_SHORT_RUN if run < 4 else AFTER_LONG_RUN
+        state[PHASES] = (3 * state[PHASES] + run % 3) % 27
     return at

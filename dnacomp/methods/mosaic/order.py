@@ -119,11 +119,7 @@ def _root(starts: I64, neighbours: I64, forest: Forest, visits: I64) -> None:
             for link in neighbours[starts[piece] : starts[piece + 1]]:
                 child = link >> 1
                 if not sizes[child]:
-                    parents[child], turned[child], sizes[child] = (
-                        piece,
-                        turned[piece] ^ (link & 1),
-                        1,
-                    )
+                    parents[child], turned[child], sizes[child] = (piece, turned[piece] ^ (link & 1), 1)
                     visits[found] = child
                     found += 1
     for i in range(len(visits) - 1, -1, -1):

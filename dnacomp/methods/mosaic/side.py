@@ -12,14 +12,7 @@ import numpy as np
 from dnacomp.arrays import I32, I64, U8
 from dnacomp.coding import range_coder
 from dnacomp.coding.mixing import Mixer, code_mixed, new_mixer, stir
-from dnacomp.coding.range_coder import (
-    NUMBER_MODELS,
-    Coder,
-    code_bit,
-    code_number,
-    code_symbol,
-    decoding,
-)
+from dnacomp.coding.range_coder import NUMBER_MODELS, Coder, code_bit, code_number, code_symbol, decoding
 from dnacomp.errors import DamagedError
 from dnacomp.jit import helper, inline, kernel
 from dnacomp.limits import MAX_PIECE
@@ -54,8 +47,9 @@ ANY, MORE, GUESSED, KNOWN, AT_END, SAME_CHAR, CHAR = 0, 4, 68, 132, 148, 156, 16
 DISTANCE = CHAR + 128
 LIST_MODELS = DISTANCE + 4 * NUMBER_MODELS
 RNA, GAPPED = 2 * LIST_MODELS, 2 * LIST_MODELS + 2
+ALL_GAPS, GAP_CHAR = GAPPED + 2, GAPPED + 2 + 16
 FOLLOWERS = 1 << 12
-EDGE_WORDS = MAX_PIECE // 64 + 1
+DISTANCE_BITS = 18
 SETTLED = 64  # a column that has been a gap in so many rows on end is passed over with its neighbours
 NO_ROOM = -1
 
@@ -71,7 +65,7 @@ class Memory(NamedTuple):
 def new_memory(lengths: I64) -> Memory:
     columns = np.zeros((3, int(lengths.max()) + 8), np.uint8)
     edges = np.zeros((4, int(lengths.max()) // 64 + 1), np.int64)
-    models = range_coder.new_models(GAPPED + 2 + 64)
+    models = range_coder.new_models(GAP_CHAR + 24)
     return Memory(models, np.zeros(FOLLOWERS, np.int32), edges, new_mixer(18, 8), columns)
 
 
@@ -128,34 +122,26 @@ def _code_edge(
     slot = (stir(past >> 4, which) >> 40) & (FOLLOWERS - 1)
     guess, outcomes = low + wide(memory.followers[slot]) - 1, past & 15
     context = 2 * (outcomes & 3) + is_end
-    if is_end and code_bit(coder, models, first + AT_END + min(bit_length(high - low) // 2, 7), edge == high):
+    at_end = first + AT_END + min(bit_length(high - low) // 2, 7)
+    guessed = first + GUESSED + 2 * outcomes + is_end + 32 * (guess == low)
+    is_known = not decoding(coder) and (edges[edge >> 6] >> (edge & 63)) & 1
+    if is_end and code_bit(coder, models, at_end, edge == high):
         edge, outcome = high, 0
-    elif low <= guess <= high and code_bit(
-        coder, models, first + GUESSED + 2 * outcomes + is_end + 32 * (guess == low), edge == guess
-    ):
+    elif low <= guess <= high and code_bit(coder, models, guessed, edge == guess):
         edge, outcome = guess, 1
-    elif code_bit(
-        coder, models, first + KNOWN + context, not decoding(coder) and (edges[edge >> 6] >> (edge & 63)) & 1
-    ):
+    elif code_bit(coder, models, first + KNOWN + context, is_known):
         rank = 0 if decoding(coder) else _edges_between(edges, low, edge)
-        edge, outcome = (
-            _nth_edge(
-                edges, low, code_number(coder, models, first + DISTANCE + is_end * NUMBER_MODELS, rank)
-            ),
-            2,
-        )
+        rank = code_number(coder, models, first + DISTANCE + is_end * NUMBER_MODELS, rank)
+        edge, outcome = _nth_edge(edges, low, rank), 2
     else:
-        edge, outcome = (
-            low + code_number(coder, models, first + DISTANCE + (2 + is_end) * NUMBER_MODELS, edge - low),
-            3,
-        )
+        distance = code_number(coder, models, first + DISTANCE + (2 + is_end) * NUMBER_MODELS, edge - low)
+        edge, outcome = low + distance, 3
     if edge > high:
         raise DamagedError("a run lies outside its piece")
     edges[edge >> 6] |= 1 << (edge & 63)
     memory.followers[slot] = edge - low + 1
-    return edge, ((((past >> 4) << 18) | (edge - low)) & ((1 << 36) - 1)) << 4 | (
-        (outcomes & 3) << 2
-    ) | outcome
+    distances = (((past >> 4) & ((1 << DISTANCE_BITS) - 1)) << DISTANCE_BITS) | (edge - low)
+    return edge, (distances << 4) | ((outcomes & 3) << 2) | outcome
 
 
 @helper
@@ -194,10 +180,27 @@ def _settled_run(quiet: U8, column: int, length: int) -> int:
     return stop - column
 
 
+@inline
+def _code_column(
+    coder: Coder, mixer: Mixer, column: int, above: int, own: int, surprises: int, char: int, gap: bool
+) -> int:
+    """Code whether a column is a gap. Three numbers have a bit for each gap, the latest lowest: `above` in
+    this column, and `own` in this row; `surprises` has one where this row differed from the last."""
+    lately = min(popcount(surprises), 7)
+    contexts = (
+        (column << 4) | (own & 15),
+        (column << 5) | ((above & 3) << 3) | ((surprises & 15) != 0) << 2 | (surprises & 3),
+        (above << 12) | ((surprises & 0x3F) << 4) | (lately << 1) | (char & 1),
+        (column << 16) | (own & 0xFFFF),
+    )
+    weights = min(popcount(surprises & 0xFF), 3) + 4 * (above == 0 or above == 0xFF)
+    return code_mixed(coder, mixer, weights, contexts, 0, 0, gap)
+
+
 @helper
 def _code_gaps(coder: Coder, memory: Memory, runs: U8, count: int, length: int) -> tuple[int, int]:
     """Code a row of an alignment. Returns how many gap runs it has, and how many bases."""
-    models, mixer = memory.models, memory.gaps
+    models = memory.models
     row, above, quiet = memory.columns[0], memory.columns[1], memory.columns[2]
     if not decoding(coder):
         fill_bytes(row, 0, length, 0)
@@ -213,32 +216,18 @@ def _code_gaps(coder: Coder, memory: Memory, runs: U8, count: int, length: int) 
             for i in range(column, 0 if decoding(coder) else checked):
                 plain &= row[i] == gap_char
             span *= code_bit(
-                coder, models, GAPPED + 2 + 2 * min(bit_length(span), 7) + (gap_char == ord("-")), plain
+                coder, models, ALL_GAPS + 2 * min(bit_length(span), 7) + (gap_char == ord("-")), plain
             )
         char = gap_char
         if not span:
             span, history = 1, wide(above[column])
-            contexts = (
-                (column << 4) | (own & 15),
-                (column << 5) | ((history & 3) << 3) | ((surprises & 15) != 0) << 2 | (surprises & 3),
-                (history << 12)
-                | ((surprises & 0x3F) << 4)
-                | min(popcount(surprises), 7) << 1
-                | (gap_char & 1),
-                (column << 16) | (own & 0xFFFF),
+            is_gap = _code_column(
+                coder, memory.gaps, column, history, own, surprises, gap_char, row[column] != 0
             )
-            weights = min(popcount(surprises & 0xFF), 3) + 4 * (history == 0 or history == 0xFF)
-            is_gap = code_mixed(coder, mixer, weights, contexts, 0, 0, row[column] != 0)
-            if is_gap:
-                context = (
-                    32
-                    + (gap_char & 1)
-                    + 2 * (own & 1)
-                    + 4 * (column == 0)
-                    + 8 * min((length - column) * 8 // length, 2)
-                )
-                if code_bit(coder, models, GAPPED + 2 + context, row[column] != gap_char):
-                    gap_char ^= ord("-") ^ ord(".")
+            ending = min((length - column) * 8 // length, 2)
+            context = (gap_char & 1) + 2 * (own & 1) + 4 * (column == 0) + 8 * ending
+            if is_gap and code_bit(coder, models, GAP_CHAR + context, row[column] != gap_char):
+                gap_char ^= ord("-") ^ ord(".")
             char = gap_char * is_gap
             own, surprises = (own << 1) | is_gap, ((surprises << 1) | (is_gap ^ (history & 1))) & 0xFFFFFFFF
             above[column] = (history << 1) | is_gap
