@@ -18,7 +18,7 @@ from pathlib import Path
 from benchmarks.measure import DNACOMP, Command, Cost, files_of, join_files, measured, print_table, same
 from benchmarks.tools import Job, Tool, tools_for
 
-REPEAT_SECONDS = 8
+REPEAT_SECONDS = 9
 REGION = 1000
 HEADS = ("set", "tool", "bytes", "build s", "MB", "extract s", "MB", "exact", "region ms")
 

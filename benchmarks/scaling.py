@@ -21,6 +21,7 @@ from benchmarks.measure import DNACOMP, Cost, compare, measured
 
 SIMULATE = Path(__file__).with_name("simulate.py")
 FOLD = 10
+RUNS, REPEAT_SECONDS = 3, 14  # of a build that is quicker than this, the fastest of so many counts
 
 
 @dataclass(frozen=True)
@@ -73,16 +74,22 @@ class Bench:
             f"--report={report}",
             f"--memory={self._memory}",
         )
-        cost = measured([*DNACOMP, *arguments, *self._options, *how], "--cluster=local" in how)
+        measured(["cat", *inputs.iterdir()])  # so that inputs of every size are read from memory
+        runs: list[tuple[Cost, dict[str, Any]]] = []
+        while not runs or (len(runs) < RUNS and runs[0][0].seconds < REPEAT_SECONDS):
+            cost = measured([*DNACOMP, *arguments, *self._options, *how], "--cluster=local" in how)
+            runs.append((cost, json.loads(report.read_text())))
+        cost, reported = min(runs, key=lambda run: run[1]["wall_seconds"])
         info = json.loads(subprocess.check_output([*DNACOMP, "info", "--json", archive]))
-        self.builds[name] = Build(cost, info["bases"], info["archive_bytes"], json.loads(report.read_text()))
+        self.builds[name] = Build(cost, info["bases"], info["archive_bytes"], reported)
         print(f"{name}: built in {cost.seconds:.1f} s", file=sys.stderr)
         return archive
 
     def round_trip(self, name: str, inputs: Path) -> Path:
         archive, output = self.build(name, inputs, "-j2"), self.folder / f"{name}.out"
-        arguments = "extract", str(archive), "-fqo", str(output), "-j2", f"--memory={self._memory}"
-        self.extracts[name] = measured([*DNACOMP, *arguments], False)
+        command = *DNACOMP, "extract", "-q", str(archive), "-j2", f"--memory={self._memory}"
+        self.extracts[name] = measured(command)  # to the null device, or the disk would set the pace
+        measured([*command, "-fo", output])
         for path in inputs.iterdir():
             compare(path, output / path.name)
         shutil.rmtree(output)

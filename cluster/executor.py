@@ -37,7 +37,7 @@ class Remote(Handle):
 class RayExecutor(Executor):
     """`address` is `local`, `auto` or HOST:PORT.
 
-    `memory` bounds each worker. A local cluster divides it as threads do: half for the workers, and
+    `memory` bounds each worker. A local cluster divides it: half for the workers, and
     three eighths for the object store, which spills to disk.
     """
 

@@ -84,12 +84,12 @@ def sources_of(files: Iterable[InputFile], workers_see: Callable[[str], bool]) -
             raise InputError(f"{file.label}: {error.strerror}") from None
 
 
-def batched(sources: Iterable[Source]) -> Iterator[list[Source]]:
-    """Runs of sources that make one task each."""
+def batched(sources: Iterable[Source], shards: int) -> Iterator[list[Source]]:
+    """Runs of sources that make one task each, of up to so many shards' weight."""
     batch: list[Source] = []
     weight = 0
     for source in sources:
-        if batch and weight + source.weight > SHARD_BYTES:
+        if batch and weight + source.weight > shards * SHARD_BYTES:
             yield batch
             batch, weight = [], 0
         batch.append(source)

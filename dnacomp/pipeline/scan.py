@@ -21,6 +21,8 @@ from dnacomp.pipeline.cuts import cut
 from dnacomp.pipeline.executor import Executor
 from dnacomp.ragged import Ragged, equal_bytes
 
+SCAN_TASKS, MAX_TASK_SHARDS = 24, 4  # past so many tasks each takes more shards, as a task has a price on Ray
+
 
 class Summary(NamedTuple):
     """Of one shard. A record that runs over several shards has a row in each."""
@@ -83,9 +85,12 @@ def scan_files(files: list[InputFile], executor: Executor) -> Scan:
 
 
 def scan_sources(sources: Iterable[shards.Source], executor: Executor, total: int | None) -> Scan:
+    """`total` is about how many shards there are, where that is known."""
+    step = min((total or 0) // SCAN_TASKS + 1, MAX_TASK_SHARDS)
+    tasks, total = zip(shards.batched(sources, step)), total and -(-total // step)
     parts: list[Summary] = []
     handles, sizes = [], []
-    for summaries, (handle,) in executor.scatter("scan", scan_batch, zip(shards.batched(sources)), 1, total):
+    for summaries, (handle,) in executor.scatter("scan", scan_batch, tasks, 1, total):
         parts += summaries
         if size := sum(len(summary.lengths) for summary in summaries):
             handles.append(handle)

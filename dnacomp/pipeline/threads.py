@@ -18,14 +18,14 @@ Outcome = tuple[Any, list[Handle], float, int]
 
 
 class ThreadExecutor(Executor):
-    """Half of `memory` is for running tasks, and three eighths for the values between stages."""
+    """Half of `memory` is for running tasks, and a quarter for the values between stages."""
 
     def __init__(
         self, jobs: int | None = None, memory: int = Options.memory, spill_folder: str | None = None
     ) -> None:
         super().__init__()
         self.jobs = max(1, min(jobs or available_cpus(), memory // 2 // TASK_BYTES))
-        self._store = Store(memory * 3 // 8, spill_folder)
+        self._store = Store(memory // 4, spill_folder)
         self._pool = ThreadPoolExecutor(self.jobs, "dnacomp")
 
     def run(

@@ -20,7 +20,7 @@ from dnacomp.pipeline.scan import Scan
 # Every dealing task sends a part to every tokenising task, so tasks are as large as memory allows,
 # and smaller only to keep the workers evenly busy. The archive's bytes do not depend on these.
 TASK_RESIDUES = 1 << 27
-DEAL_TASKS, TOKENISE_TASKS = 4, 48  # at least, where there is work enough
+DEAL_TASKS, TOKENISE_TASKS = 4, 24  # at least, where there is work enough
 PLAIN_WEIGHT = 4  # a plain residue takes the memory of four packed ones
 PIECE_WEIGHT = 200
 

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnacomp.methods.mosaic import codons
+from dnacomp.methods.mosaic.counts import Sampling
 from dnacomp.methods.mosaic.dictionary import most_useful
 from dnacomp.methods.mosaic.order import cut_segments, losses_of_cuts, walk_forest
 from dnacomp.methods.mosaic.relatives import SAME
@@ -112,6 +113,15 @@ def test_a_segment_ends_between_families():
     links = np.array([[i, (i - 1) << 1, SAME // 50 if i == 47 else SAME] for i in range(1, 100)])
     losses = losses_of_cuts(np.arange(100), links, np.full(100, 1000))
     assert cut_segments(np.ones(100, np.int64), losses, 60).tolist() == [0, 47, 100]
+
+
+def test_less_memory_thins_the_sampling_of_long_pieces_but_not_of_short_ones():
+    spacings = [
+        Sampling.of(10**9, 10**9 // length, 1, memory).spacing
+        for length in (30_000, 1500)
+        for memory in (2**31, 2**28)
+    ]
+    assert spacings == [64, 256, 64, 64]
 
 
 def test_a_capped_dictionary_keeps_what_recurs():

@@ -28,8 +28,11 @@ GROUPS, GROUP_SAMPLES = (
     8,
     1 << 21,
 )  # at least so many groups where there is work; at most so many samples in each
-PARTITION_SAMPLES = 1 << 19
+GROUP_BASES = 1 << 27
+PARTITION_SAMPLES = 1 << 20
 MAX_PARTITIONS = 1 << 10
+SAMPLE_BYTES = 22
+PIECE_SAMPLES, MAX_SPACING = 100, 512  # with fewer samples a piece often misses its closest relative
 LOOK_AHEAD = 16
 
 
@@ -38,10 +41,17 @@ class Sampling(NamedTuple):
     spacing: int  # the mean distance between samples, a multiple of MOTIF_SPACING
 
     @staticmethod
-    def for_bases(bases: int, thinning: int) -> "Sampling":
-        """L keeps chance matches rare. Large collections make up for fewer samples with more relatives."""
+    def of(bases: int, pieces: int, thinning: int, memory: int) -> "Sampling":
+        """L keeps chance matches rare. Large collections make up for fewer samples with more relatives.
+
+        Samples that would spill are thinned further, while a piece still gets enough of them.
+        """
         length = 20 if bases < 1 << 31 else 24 if bases < 1 << 39 else 28
-        return Sampling(length, thinning * (16 if bases < 1 << 26 else 32 if bases < 1 << 29 else 64))
+        spacing = thinning * (16 if bases < 1 << 26 else 32 if bases < 1 << 29 else 64)
+        widest = min(bases // max(pieces, 1) // PIECE_SAMPLES, MAX_SPACING)
+        while bases // spacing * SAMPLE_BYTES > memory // 4 and 2 * spacing <= widest:
+            spacing *= 2
+        return Sampling(length, spacing)
 
 
 class Samples(NamedTuple):
@@ -90,10 +100,10 @@ def count(
     chosen = collection.wanted & ~collection.plain
     bases = int(collection.lengths[chosen].sum()) + (int(dictionary.lengths.sum()) if dictionary else 0)
     parts = min(bases // sampling.spacing // PARTITION_SAMPLES + 1, MAX_PARTITIONS)
-    groups = shard_groups(collection, GROUP_SAMPLES * sampling.spacing)
+    groups = shard_groups(collection, min(GROUP_SAMPLES * sampling.spacing, GROUP_BASES))
     tasks: list[Task] = [(shards, chosen[span], span.start, sampling, parts) for shards, span in groups]
     if dictionary:
-        spans = pairwise(batches(dictionary.lengths, GROUP_SAMPLES * sampling.spacing))
+        spans = pairwise(batches(dictionary.lengths, min(GROUP_SAMPLES * sampling.spacing, GROUP_BASES)))
         known = [([dictionary.part(a, b)], np.ones(b - a, bool), a - b, sampling, parts) for a, b in spans]
         tasks = known + tasks
     sampled = [handles for _, handles in rounds.scatter("count", sample_group, tasks, parts + 1)]

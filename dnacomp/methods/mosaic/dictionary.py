@@ -22,13 +22,12 @@ from dnacomp.methods.base import Collection, Model
 from dnacomp.methods.mosaic import codons
 from dnacomp.methods.mosaic.bases import PAD, append_bases, new_text
 from dnacomp.methods.mosaic.codons import PAGE, PAGE_BYTES
-from dnacomp.methods.mosaic.counts import shard_groups
+from dnacomp.methods.mosaic.counts import GROUP_BASES, shard_groups
 from dnacomp.methods.mosaic.seeds import MAX_BASES
 from dnacomp.methods.pieces import HEAD, Pieces, runs_offset
 from dnacomp.methods.rounds import Rounds
 
 BLOCK_PAGES = 32
-GROUP_RESIDUES = 1 << 27
 TASK_BLOCKS, MAX_TASKS = 4, 256
 TASK_CACHE = 4 << 20
 
@@ -134,7 +133,7 @@ def extend(
     text = new_text((pages + -(-bases // PAGE)) * PAGE)
     text[: len(known)] = known
     tasks = []
-    for shards, span in shard_groups(collection, GROUP_RESIDUES):
+    for shards, span in shard_groups(collection, GROUP_BASES):
         own = stretches[slice(*stretches[:, 0].searchsorted([span.start, span.stop]))]
         tasks += [(shards, own - [span.start, 0, 0, 0])] * (len(own) > 0)
     at = PAD + pages * PAGE

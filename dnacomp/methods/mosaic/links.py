@@ -12,10 +12,11 @@ from dnacomp.limits import MAX_PIECE
 from dnacomp.machine import bit_length
 from dnacomp.methods.base import Collection
 from dnacomp.methods.mosaic.counts import FIRST, MOTIF_SPACING, Answers, Kept, Sampling, count
-from dnacomp.methods.mosaic.levels import Level
+from dnacomp.methods.mosaic.levels import LEVELS
 from dnacomp.methods.mosaic.relatives import VOTE_BITS, Relatives, closest, new_relatives
 from dnacomp.methods.pieces import Pieces
 from dnacomp.methods.rounds import Rounds
+from dnacomp.options import Options
 
 # A vote's weight, by the bit length of the L-mer's count: the inverse of the count's fourth root.
 LOUDNESS = np.array([math.isqrt(math.isqrt(1 << (40 - bits))) for bits in range(33)])
@@ -41,11 +42,10 @@ class Findings(NamedTuple):
     novelty: I64
 
 
-def survey(collection: Collection, dictionary: Pieces | None, level: Level, rounds: Rounds) -> Survey:
-    bases = int(collection.lengths[collection.wanted & ~collection.plain].sum())
-    sampling = Sampling.for_bases(
-        bases + (int(dictionary.lengths.sum()) if dictionary else 0), level.thinning
-    )
+def survey(collection: Collection, dictionary: Pieces | None, options: Options, rounds: Rounds) -> Survey:
+    level, lengths = LEVELS[options.level], collection.lengths[collection.wanted & ~collection.plain]
+    lengths = np.append(lengths, dictionary.lengths) if dictionary else lengths
+    sampling = Sampling.of(int(lengths.sum()), len(lengths), level.thinning, options.memory)
     counted = count(collection, dictionary, sampling, rounds)
     relatives = new_relatives(len(collection.lengths), level.nominees)
     stretches, novelty = [], []

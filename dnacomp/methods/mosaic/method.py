@@ -34,7 +34,7 @@ class Mosaic(Method):
         level, memory = LEVELS[self.options.level], self.options.memory
         text, known = dictionary.whole_text(model, rounds)
         found = survey(
-            collection, dictionary.as_pieces(text, known.pages) if known.pages else None, level, rounds
+            collection, dictionary.as_pieces(text, known.pages) if known.pages else None, self.options, rounds
         )
         # The dictionary may take a sixteenth of the memory, and so may its index.
         stretches = dictionary.most_useful(

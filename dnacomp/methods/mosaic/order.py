@@ -11,7 +11,6 @@ import numpy as np
 from dnacomp.arrays import I64, inverse, offsets_of
 from dnacomp.jit import inline, kernel
 from dnacomp.methods.base import Collection
-from dnacomp.methods.mosaic.levels import LEVELS
 from dnacomp.methods.mosaic.links import survey
 from dnacomp.methods.mosaic.relatives import SAME
 from dnacomp.methods.rounds import Rounds
@@ -30,7 +29,7 @@ class Forest(NamedTuple):
 
 def similarity_order(collection: Collection, options: Options, rounds: Rounds) -> I64:
     """Every wanted piece once, with similar ones side by side."""
-    links = survey(collection, None, LEVELS[options.level], rounds).links
+    links = survey(collection, None, options, rounds).links
     order, _ = walk_forest(len(collection.lengths), links)
     return order[collection.wanted[order]]
 

@@ -1,0 +1,94 @@
+"""docs/format.md is enough to read the golden archives."""
+
+import hashlib
+import json
+import struct
+import zlib
+from pathlib import Path
+
+import msgpack
+import pytest
+import xxhash
+import zstandard
+
+from tests.spec import catalogue, mosaic
+from tests.spec.coding import varints
+
+GOLDEN = Path(__file__).parent.parent / "golden" / "v1"
+
+
+def texts(payload, rows):
+    coding, size, data = varints(payload, 2)
+    text = (
+        b"\n" * rows
+        if coding == 2
+        else zstandard.decompress(data)
+        if coding
+        else catalogue.Fields(data, size).text()
+    )
+    return text.split(b"\n")[:-1]
+
+
+def layouts(payload, rows):
+    data = zstandard.decompress(payload)
+    at = 4 * rows
+    for size in struct.unpack_from(f"<{rows}I", data):
+        yield data[at : at + size]
+        at += size
+
+
+def printed(name, description, layout, residues):
+    def entry(numbers):
+        nonlocal layout
+        *values, size, rest = varints(layout, numbers + 1)
+        layout = rest[size:]
+        return *values, rest[:size]
+
+    (mark,), (tail,) = entry(0), entry(0)
+    out = mark and mark + name + description
+    while layout:
+        repeats, width, separator = entry(2)
+        for _ in range(repeats or (len(residues) - 1) // width):
+            out, residues = out + residues[:width] + separator, residues[width:]
+    return out + residues + tail
+
+
+def files_of(data, reference):
+    def block(offset, kind):
+        found, version, reserved, size, checksum = struct.unpack_from("<4sHHIQ", data, offset)
+        payload = data[offset + 20 :][:size]
+        assert (found, version, reserved) == (kind, 1, 0)
+        assert checksum == xxhash.xxh3_64_intdigest(data[offset : offset + 12] + payload, offset)
+        return payload
+
+    _, offset, _, checksum = struct.unpack_from("<4Q", data, 8)
+    assert checksum == xxhash.xxh3_64_intdigest(data[:32])
+    root = msgpack.unpackb(block(offset, b"ROOT"))
+    blocks = [block(at, b"MODL") for at in root["model_blocks"]]
+    pages = mosaic.dictionary(reference if root["reference"] else b"", blocks, root["model_state"]["pages"])
+    pieces, rows = [], []
+    for _, (table, _) in root["piece_tables"]:
+        for at, lengths in catalogue.segment_table(block(table, b"PTAB")):
+            pieces += mosaic.segment(block(at, b"SEGM"), lengths, pages)
+    readers = {b"NAME": texts, b"DESC": texts, b"LAYO": layouts, b"PLST": catalogue.piece_lists}
+    for count, *places in root["record_tables"]:
+        columns = (
+            read(block(at, kind), count)
+            for (kind, read), (at, _) in zip(readers.items(), places, strict=True)
+        )
+        rows += (printed(*row[:3], b"".join(pieces[i] for i in row[3])) for row in zip(*columns, strict=True))
+    for at, _ in root["sample_tables"]:
+        samples = zip(*msgpack.unpackb(zlib.decompress(block(at, b"SAMP"), -15)), strict=True)
+        for _, path, encoding, content, _, runs in samples:
+            content += b"".join(
+                b"".join(rows[first:][:n]) for first, n in zip(runs[::2], runs[1::2], strict=True)
+            )
+            yield path, content.decode().encode(encoding) if encoding else content
+
+
+@pytest.mark.parametrize("name", ["mosaic", "mosaic-best", "mosaic-long", "mosaic-reference", "patched"])
+def test_a_reader_written_from_the_format_pages_reads_the_golden_archives(name):
+    reference = b"".join((GOLDEN / "reference.fa").read_bytes().split(b"\n")[1:])
+    files = files_of((GOLDEN / f"{name}.dnac").read_bytes(), reference)
+    expected = json.loads((GOLDEN / "manifest.json").read_text())[f"{name}.dnac"]["generations"][-1]
+    assert {path: hashlib.sha256(content).hexdigest() for path, content in files} == expected
