@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -92,7 +93,8 @@ def bulk_rates(archive: Path) -> tuple[float, float]:
         expected = dict(zip(names, reader.fetch_many(names), strict=True))
         rates = []
         for asked in (names, [names[i] for i in np.random.default_rng(0).permutation(len(names))]):
-            found, seconds = timed(lambda asked=asked: reader.fetch_many(asked))  # type: ignore[misc]
+            seconds = min(timed(partial(reader.fetch_many, asked))[1] for _ in range(3))
+            found = reader.fetch_many(asked)
             if found != [expected[name] for name in asked] or found[0] != reader.fetch(asked[0]):
                 sys.exit("fetch_many gave a wrong record")
             rates.append(len(asked) / seconds)
@@ -112,7 +114,7 @@ def run(folder: Path, scratch: Path, method: str) -> list[str]:
     theirs, their_seconds = timed(lambda: pysam_all(bgzipped, regions))
     if ours != theirs:
         sys.exit(f"{folder.name}: a region differs from pysam's")
-    first = statistics.median(timed(lambda i=i: fetch_all(archive, regions[i : i + 1]))[1] for i in range(9))  # type: ignore[misc]
+    first = statistics.median(timed(partial(fetch_all, archive, regions[i : i + 1]))[1] for i in range(9))
     sample, name, start, _ = regions[0]
     return [
         folder.name,

@@ -10,6 +10,7 @@ import shutil
 import statistics
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -116,7 +117,7 @@ def wear(source: Path, _: Path, archive: Path, fresh: Path) -> Iterator[Row]:
         for run in range(runs):
             asked = (regions[run:] + regions)[:count]
             for path, found in times.items():
-                found.append(timed(lambda path=path, asked=asked: fetch_all(path, asked))[1])  # type: ignore[misc]
+                found.append(timed(partial(fetch_all, path, asked))[1])
         worn, new = (1e3 * statistics.median(found) for found in times.values())
         yield (
             f"open and fetch {count:,} after {PATCHES} patches of {source.name}",

@@ -114,7 +114,7 @@ class NameIndex:
     def find_many(self, texts: list[str], sample: str | None = None) -> I64:
         if sample is None:
             try:
-                return np.fromiter(map(self._tables[0].__getitem__, texts), np.int64, len(texts))
+                return np.array(list(map(self._tables[0].__getitem__, texts)), np.int64)
             except KeyError:
                 pass
         return np.array([self.find(text, sample) for text in texts], np.int64)

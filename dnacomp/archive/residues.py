@@ -1,6 +1,7 @@
 """Residues out of segments, through a cache of decoded ones."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from dnacomp.archive.catalogue import Catalogue, Segment
 from dnacomp.archive.container import Container
 from dnacomp.archive.root import options_of
-from dnacomp.arrays import I64, U8, as_array, batches, groups, offsets_of
+from dnacomp.arrays import I64, U8, as_array, batches, offsets_of
 from dnacomp.cache import Cache
 from dnacomp.methods import method_for
 from dnacomp.methods.base import Model, Reference
@@ -75,18 +76,25 @@ class Residues:
         return b"".join(parts)
 
     def strings(self, pieces: I64) -> Iterator[tuple[I64, list[str]]]:
-        """Whole pieces, a segment at a time: their indices in `pieces`, and their residues."""
-        for first, members in groups(self.catalogue.segment_firsts(pieces)):
-            decoded = self._cached(first)
-            local = pieces[members] - first
-            lengths = decoded.lengths[local]
-            bounds = batches(lengths, BATCH_RESIDUES).tolist()
-            for span in map(slice, bounds[:-1], bounds[1:]):
-                offsets = offsets_of(lengths[span])
-                out = np.empty(offsets[-1], np.uint8)
-                decoded.read_into(out, offsets, local[span], np.zeros_like(offsets), lengths[span])
-                text, edges = str(out.data, "latin-1"), offsets.tolist()
-                yield members[span], list(map(text.__getitem__, map(slice, edges[:-1], edges[1:])))
+        """Whole pieces, a batch at a time: their indices in `pieces`, and their residues."""
+        firsts = self.catalogue.segment_firsts(pieces)
+        order = np.argsort(pieces)
+        firsts, local, lengths = (
+            firsts[order],
+            (pieces - firsts)[order],
+            self.catalogue.lengths(pieces)[order],
+        )
+        changes, starts = np.flatnonzero(np.diff(firsts, prepend=-1)), np.zeros_like(local)
+        for low, high in pairwise(batches(lengths, BATCH_RESIDUES).tolist()):
+            places = offsets_of(lengths[low:high])
+            out = np.empty(places[-1], np.uint8)
+            inner = changes[slice(*changes.searchsorted([low + 1, high]))].tolist()
+            for a, b in pairwise([low, *inner, high]):
+                self._cached(int(firsts[a])).read_into(
+                    out, places[a - low :], local[a:b], starts, lengths[a:b]
+                )
+            text = str(out.data, "latin-1")
+            yield order[low:high], [text[a:b] for a, b in pairwise(places.tolist())]
 
     def _read_piece(self, first: int, piece: int, start: int, stop: int) -> U8:
         if first not in self._visited:  # one visit does not pay for decoding the whole segment
