@@ -81,7 +81,7 @@ def region_time(tool: Tool, region: tuple[str, str, int, int], output: Path) -> 
     return seconds if output.stat().st_size > region[3] - region[2] else None
 
 
-def run_set(folder: Path, scratch: Path, threads: int, only: str) -> Iterator[Result]:
+def run_set(folder: Path, scratch: Path, threads: int, skip: str) -> Iterator[Result]:
     files = files_of(folder)
     joined, listing, first = scratch / "joined.fa", scratch / "files.txt", scratch / "first.fa"
     join_files(files, joined)
@@ -95,7 +95,9 @@ def run_set(folder: Path, scratch: Path, threads: int, only: str) -> Iterator[Re
     first.write_bytes(b">reference\n" + first.read_bytes().partition(b"\n")[2])
     job = Job(files, joined, listing, first, records, archive, threads)
     for tool in tools_for(job):
-        if re.search(only, tool.name) and (result := run_tool(folder.name, tool, job, region)):
+        if not re.search(skip, f"{folder.name}/{tool.name}") and (
+            result := run_tool(folder.name, tool, job, region)
+        ):
             yield result
 
 
@@ -113,14 +115,14 @@ def middle_region(listing: Path) -> tuple[int, tuple[str, str, int, int]]:
 
 
 def plot(results: list[Result], path: Path) -> None:
-    import matplotlib.pyplot as pyplot
+    from matplotlib import pyplot, ticker
 
     sets = list(dict.fromkeys(result.data for result in results))
     tools = list(dict.fromkeys(result.tool for result in results))
     columns = min(len(sets), 4)
     rows = -(-len(sets) // columns)
     figure, axes = pyplot.subplots(
-        rows, columns, figsize=(max(3.2 * columns, 7), 3 * rows + 0.8), squeeze=False, layout="constrained"
+        rows, columns, figsize=(max(3.2 * columns, 9), 3 * rows + 0.8), squeeze=False, layout="constrained"
     )
     handles = {}
     for axis, data in zip(axes.flat, sets, strict=False):
@@ -135,6 +137,10 @@ def plot(results: list[Result], path: Path) -> None:
             )
         axis.set(title=data, xscale="log", yscale="log", xlabel="build speed, MB/s", ylabel="archive, MB")
         axis.grid(alpha=0.3)
+        for ticks in (axis.xaxis, axis.yaxis):
+            ticks.set_major_locator(ticker.LogLocator(subs=(1, 3)))
+            ticks.set_major_formatter("{x:g}")
+            ticks.set_minor_formatter(ticker.NullFormatter())
     for axis in axes.flat[len(sets) :]:
         axis.set_visible(False)
     figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=5)
@@ -146,7 +152,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", type=Path, metavar="DATA")
     parser.add_argument("--sets", default="", metavar="REGEX", help="only the folders that match")
-    parser.add_argument("--tools", default="", metavar="REGEX", help="only the tools that match")
+    parser.add_argument("--skip", default="^$", metavar="REGEX", help="leave out each SET/TOOL that matches")
     parser.add_argument("--threads", type=int, default=os.cpu_count())
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw size against speed")
     given = parser.parse_args()
@@ -156,7 +162,7 @@ def main() -> None:
         for folder in folders:
             scratch.mkdir()
             try:
-                for result in run_set(folder, scratch, given.threads, given.tools):
+                for result in run_set(folder, scratch, given.threads, given.skip):
                     results.append(result)
                     yield result.row()
             except subprocess.CalledProcessError:

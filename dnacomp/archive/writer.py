@@ -44,7 +44,7 @@ TABLE_PIECES = 1 << 16
 # Small tables at the end are written again with the new one, like a binary counter's carries. So
 # many patches leave few tables, and each row is written again only a few times.
 SMALL_TABLE = 1 << 12
-FAST_HEADER_SHARE = 3
+FAST_HEADER_SHARE = 3  # at the fast level, a column in zstd may be a third the size of the sequence
 PATCH_WASTE = 3  # a patch's tokens are taken to shrink at most this much in a rebuild
 
 NO_ROOT = Root(0, 0, b"", None, "", {}, None, [], {}, [], [], [], Totals(0, 0, 0), Changes(), Usage(), Wear())

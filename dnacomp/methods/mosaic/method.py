@@ -33,13 +33,11 @@ class Mosaic(Method):
     def plan(self, collection: Collection, model: Model, rounds: Rounds) -> Plan:
         level, memory = LEVELS[self.options.level], self.options.memory
         text, known = dictionary.whole_text(model, rounds)
-        found = survey(
-            collection, dictionary.as_pieces(text, known.pages) if known.pages else None, self.options, rounds
-        )
+        pages = dictionary.as_pieces(text, known.pages) if known.pages else None
+        found = survey(collection, pages, self.options, rounds)
         # The dictionary may take a sixteenth of the memory, and so may its index.
-        stretches = dictionary.most_useful(
-            found.stretches, min(memory // 4, MAX_BASES - PAGE) - known.pages * PAGE
-        )
+        room = min(memory // 4, MAX_BASES - PAGE) - known.pages * PAGE
+        stretches = dictionary.most_useful(found.stretches, room)
         text, blocks, counts = dictionary.extend(text, known.pages, stretches, collection, rounds)
         bases = (known.pages + sum(counts)) * PAGE
         ((_, (index,)),) = rounds.scatter("index", index_dictionary, [(text, bases, memory // 16)], 1)
@@ -47,11 +45,8 @@ class Mosaic(Method):
         links = found.links[:0] if self.options.keep_order else found.links
         order, forest = walk_forest(len(collection.lengths), links)
         order = order[(collection.wanted & ~collection.plain)[order]]
-        bounds = cut_segments(
-            _work(collection, found, forest, level.segment_work)[order],
-            losses_of_cuts(order, links, collection.lengths),
-            level.segment_work,
-        )
+        work = _work(collection, found, forest, level.segment_work)[order]
+        bounds = cut_segments(work, losses_of_cuts(order, links, collection.lengths), level.segment_work)
         plain = np.flatnonzero(collection.wanted & collection.plain)
         plain_bounds = batches(collection.lengths[plain] + PLAIN_SEGMENT // MAX_SEGMENT_PIECES, PLAIN_SEGMENT)
         bounds, order = np.append(bounds, len(order) + plain_bounds[1:]), np.append(order, plain)
@@ -69,9 +64,9 @@ class Mosaic(Method):
 def _work(collection: Collection, found: Survey, forest: Forest, limit: int) -> I64:
     """What decoding each piece costs. It is never so little that a segment could pass the format's limits."""
     lengths = collection.lengths
-    paged = np.bincount(
-        found.stretches[:, 0], found.stretches[:, 2] - found.stretches[:, 1], len(lengths)
-    ).astype(np.int64)
+    pieces, starts, stops, _ = found.stretches.T
+    paged = np.bincount(pieces, stops - starts, len(lengths)).astype(np.int64)
+    # The root of a tree has nothing but the dictionary to copy from.
     paged = np.where(forest.parents < 0, np.maximum(lengths - found.novelty, 0), paged)
     # Close substitutions share their new L-mers, so a piece that is mostly new has more than they show.
     novelty = np.minimum(found.novelty, lengths)
