@@ -18,7 +18,7 @@ import numpy as np
 import pysam
 
 import dnacomp
-from benchmarks.measure import DNACOMP, fastest, print_table
+from benchmarks.measure import DNACOMP, Command, fastest, print_table
 
 REGIONS, COLD_REGIONS, REGION = 20_000, 300, 1000
 HEADS = (
@@ -30,6 +30,7 @@ HEADS = (
     "in order /s",
     "at random /s",
     "get s",
+    "bare s",
     "info s",
 )
 # What the targets in seconds are scaled by: Python, numba, and one small kernel from its cache.
@@ -116,6 +117,10 @@ def run(folder: Path, scratch: Path, method: str) -> list[str]:
         sys.exit(f"{folder.name}: a region differs from pysam's")
     first = statistics.median(timed(partial(fetch_all, archive, regions[i : i + 1]))[1] for i in range(9))
     sample, name, start, _ = regions[0]
+    get: Command = [*DNACOMP, "get", "-q", archive, f"{name}@{sample}:{start + 1}-{start + 50}"]
+    starts = [
+        (fastest(get, 1), fastest([sys.executable, scratch / "bare.py"], 1)) for _ in range(7)
+    ]  # in turn
     return [
         folder.name,
         f"{1e6 * our_seconds / REGIONS:.0f}",
@@ -123,7 +128,8 @@ def run(folder: Path, scratch: Path, method: str) -> list[str]:
         f"{1e3 * statistics.median(cold_seconds(archive, regions[:COLD_REGIONS])):.1f}",
         f"{1e3 * first:.0f}",
         *(f"{rate:,.0f}" if rate else "" for rate in bulk_rates(archive)),
-        f"{fastest([*DNACOMP, 'get', '-q', archive, f'{name}@{sample}:{start + 1}-{start + 50}']):.2f}",
+        f"{min(get for get, _ in starts):.2f}",
+        f"{min(bare for _, bare in starts):.2f}",
         f"{fastest([*DNACOMP, 'info', archive]):.2f}",
     ]
 
@@ -136,7 +142,6 @@ def main() -> None:
     pysam.set_verbosity(0)  # it warns of every repeated name
     with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, "bare.py").write_text(BARE_START)
-        print(f"bare numba start: {fastest([sys.executable, Path(scratch, 'bare.py')]):.2f} s")
         print(f"dnacomp --help: {fastest([*DNACOMP, '--help']):.2f} s\n")
         print_table(HEADS, (run(folder, Path(scratch), given.method) for folder in given.folders))
 

@@ -12,6 +12,7 @@ from dnacomp.arrays import I64, offsets_of
 from dnacomp.cache import lazy
 from dnacomp.errors import OptionError, RecordError, printable
 
+SEARCHES = 8  # one region takes a few, and they cost less than building the hash tables
 CHOICES_SHOWN = 8
 CLOSE_NAMES = 3000  # how many are compared with an unknown name, which is slow
 END = 1 << 62
@@ -56,6 +57,7 @@ class NameIndex:
         self.names = names
         self._samples = samples
         self._label = label
+        self._searches = SEARCHES
         self.sample_starts = offsets_of([sample.records for sample in samples])
 
     @lazy
@@ -81,12 +83,22 @@ class NameIndex:
 
     def named(self, name: str, sample: int | None = None) -> list[int]:
         """The records with exactly this name, in one sample or in all."""
-        unique, repeats = self._tables
-        records = [unique[name]] if name in unique else repeats.get(name, [])
+        if self._searches > 0:
+            self._searches -= 1
+            records = self._search(name)
+        else:
+            unique, repeats = self._tables
+            records = [unique[name]] if name in unique else repeats.get(name, [])
         if sample is None:
             return records
         start, stop = self.sample_starts[sample : sample + 2].tolist()
         return [record for record in records if start <= record < stop]
+
+    def _search(self, name: str) -> list[int]:
+        records = [-1]
+        for _ in range(self.names.count(name)):
+            records.append(self.names.index(name, records[-1] + 1))
+        return records[1:]
 
     def matches(self, text: str, sample: int | None = None) -> list[int]:
         if records := self.named(text, sample):
@@ -101,7 +113,7 @@ class NameIndex:
         return []
 
     def find(self, text: str, sample: str | None = None) -> int:
-        if sample is None and (record := self._tables[0].get(text)) is not None:
+        if sample is None and self._searches <= 0 and (record := self._tables[0].get(text)) is not None:
             return record
         number = None
         if sample is not None and (number := self._sample_numbers.get(sample)) is None:

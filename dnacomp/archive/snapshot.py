@@ -1,14 +1,15 @@
 """One generation of an open archive, with its parts made on first use. The light ones need no numba."""
 
+import os
+from functools import partial
 from typing import TYPE_CHECKING
 
 from dnacomp.archive.container import Container
 from dnacomp.archive.root import Sample, generation_at, read_samples
 from dnacomp.cache import lazy
+from dnacomp.limits import MAX_TABLE_ROWS
 
 if TYPE_CHECKING:
-    import os
-
     from dnacomp.archive.catalogue import Catalogue
     from dnacomp.archive.names import NameIndex
     from dnacomp.archive.residues import Residues
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from dnacomp.methods.base import Reference
 
 CACHE_BYTES = 512 << 20
+TABLES_AHEAD = 64  # of names, decoded side by side: the catalogue's cache holds so many
 
 
 class Snapshot:
@@ -52,9 +54,15 @@ class Snapshot:
 
     @lazy
     def index(self) -> "NameIndex":
+        from concurrent.futures import ThreadPoolExecutor
+
         from dnacomp.archive.columns import NAMES, as_strings
         from dnacomp.archive.names import NameIndex
 
+        tables = range(min(len(self.root.record_tables), TABLES_AHEAD))
+        if self.root.totals.records > MAX_TABLE_ROWS:
+            with ThreadPoolExecutor(min(len(tables), os.cpu_count() or 1)) as pool:
+                list(pool.map(partial(self.catalogue.column, NAMES), tables))
         return NameIndex(as_strings(self.catalogue.take(NAMES, self.rows)), self.samples, self.label)
 
     @lazy
