@@ -23,8 +23,6 @@ import tempfile
 import time
 from pathlib import Path
 
-from numba.core import event
-
 import dnacomp
 from dnacomp.archive.columns import DESCRIPTIONS, LAYOUTS, NAMES, PIECES, decode_column, encode_column
 from dnacomp.archive.delta import HEAD, Head
@@ -33,6 +31,7 @@ from dnacomp.coding.varint import write_varints
 from dnacomp.fasta import shards
 from dnacomp.fasta.inputs import list_inputs
 from dnacomp.fasta.layout import Layout
+from dnacomp.jit import loader
 from dnacomp.options import METHODS
 from dnacomp.pipeline.scan import scan_files
 from dnacomp.pipeline.threads import ThreadExecutor
@@ -253,7 +252,7 @@ def peak_memory():
 
 
 def fuzz(arguments):
-    """The clock runs only in cases that compiled nothing."""
+    """The clock runs only in cases that needed no new kernel."""
     counts, spent = collections.Counter(), 0.0
     for case in itertools.islice(itertools.count(arguments.first), arguments.cases):
         if arguments.cases is None and spent > arguments.seconds:
@@ -261,12 +260,10 @@ def fuzz(arguments):
         Path("case.txt").write_text(str(case))
         faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
         rng, peak, start = random.Random(f"{arguments.seed} {case}"), peak_memory(), time.monotonic()
-        with event.install_recorder("numba:compile") as compiled:
-            counts[
-                fasta_case(rng) if rng.random() < 0.15 else archive_case(rng, not arguments.read_only)
-            ] += 1
+        loaded = len(loader._entries)
+        counts[fasta_case(rng) if rng.random() < 0.15 else archive_case(rng, not arguments.read_only)] += 1
         assert peak_memory() - peak < MAX_GROWTH, "a large allocation"
-        spent += 0 if compiled.buffer else time.monotonic() - start
+        spent += 0 if len(loader._entries) > loaded else time.monotonic() - start
     for target in sorted({target for target, _ in counts}):
         print(f"{target:<16}{counts[target, True]:>8} refused{counts[target, False]:>8} taken")
     print(f"{counts.total()} cases, no finding")

@@ -5,14 +5,13 @@ returns it; with a Decoder it ignores that value and returns the one read. So a 
 once, and the two sides cannot drift apart.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba.extending import overload
 
 from dnacomp.arrays import I32, I64, U8
-from dnacomp.jit import FLAGS, helper, inline, kernel
-from dnacomp.machine import bit_length, load32, store32
+from dnacomp.jit import helper, inline, kernel
+from dnacomp.machine import bit_length, is_a, load32, store32
 
 LOW, RANGE, AT = 0, 1, 2  # a coder's state; a Decoder's LOW is the code's height above the low end
 WINDOW_BITS = 56  # the interval's width at most, which leaves an int64 room for a carry
@@ -91,15 +90,9 @@ def _emit(data: U8, state: I64) -> None:
     state[AT] = at + 3
 
 
+@inline
 def decoding(coder: Coder) -> bool:
-    """Whether `coder` is a Decoder. A kernel knows this when it is compiled, so the test is free."""
-    return isinstance(coder, Decoder)
-
-
-@overload(decoding, jit_options={"forceinline": True, **FLAGS}, strict=False)
-def _decoding(coder: Any) -> Any:
-    answer = coder.instance_class is Decoder
-    return lambda coder: answer
+    return is_a(coder, Decoder)
 
 
 @inline

@@ -11,12 +11,11 @@ import numpy as np
 
 from dnacomp.arrays import U8
 from dnacomp.jit import helper, inline, kernel
-from dnacomp.machine import EACH_BYTE, copy_bytes, load64, multiply_add, store64, trailing_zeros
+from dnacomp.machine import VECTOR, copy_bytes, load8, marks_between, popcount, trailing_zeros
 from dnacomp.ragged import Ragged, same_bytes
 
-HIGH_BITS = (0x80 * EACH_BYTE) - (1 << 64)
 HEADER = ord(">")
-SPARE = 32  # for whole-word stores, and for the numbers of a layout's last entry
+SPARE = VECTOR  # for whole-vector stores, and for the numbers of a layout's last entry
 
 
 class Records(NamedTuple):
@@ -41,9 +40,11 @@ def parse(data: U8, mid_line: bool = False) -> Records:
 
 @kernel
 def _count(data: U8, char: int) -> int:
-    total = 0
-    for i in range(len(data)):
-        total += data[i] == np.uint8(char)
+    total, whole = 0, len(data) - len(data) % VECTOR
+    for at in range(0, whole, VECTOR):
+        total += popcount(marks_between(data, at, char, char, 0))
+    for at in range(whole, len(data)):
+        total += data[at] == char
     return total
 
 
@@ -64,6 +65,12 @@ def _is_blank(char: int) -> bool:
 
 @inline
 def _line_end(data: U8, at: int) -> int:
+    while at + VECTOR <= len(data):
+        ends = marks_between(data, at, ord("\n"), ord("\r"), 0)
+        if ends:
+            at += trailing_zeros(ends)
+            break
+        at += VECTOR
     while at < len(data) and not _is_line_end(data[at]):
         at += 1
     return at
@@ -86,21 +93,35 @@ def _skip_separator(data: U8, at: int, line_start: bool) -> tuple[int, bool]:
 
 @inline
 def _copy_residues(data: U8, at: int, out: U8, to: int) -> int:
-    """Copy the visible characters from `at` on, eight a step, and return how many they were."""
+    """Copy the visible characters from `at` on, and return how many they were."""
     size = 0
-    while at + size + 8 <= len(data):
-        word = load64(data, at + size)
-        store64(out, to + size, word)
-        invisible = (
-            multiply_add(-ord("!"), EACH_BYTE, word) | word | multiply_add(1, EACH_BYTE, word)
-        ) & HIGH_BITS
+    while at + size + VECTOR <= len(data):
+        copy_bytes(out, to + size, data, at + size, VECTOR)
+        invisible = ~marks_between(data, at + size, ord("!"), ord("~"), 0)
         if invisible:
-            return size + (trailing_zeros(invisible) >> 3)
-        size += 8
+            return size + trailing_zeros(invisible)
+        size += VECTOR
     while at + size < len(data) and _is_visible(data[at + size]):
         out[to + size] = data[at + size]
         size += 1
     return size
+
+
+@inline
+def _copy_lines(data: U8, at: int, width: int, separator: U8, out: U8, to: int) -> int:
+    """Copy lines for as long as they have this form and residues follow. Returns how many they were."""
+    lines, step = 0, width + len(separator)
+    while at + step < len(data) and len(separator) <= 2:
+        following = load8(data, at + step)
+        if (
+            load8(data, at + width) != separator[0]
+            or load8(data, at + step - 1) != separator[-1]
+            or not (HEADER < following <= ord("~") or ord("#") < following < ord(";"))
+            or _copy_residues(data, at, out, to) != width
+        ):
+            break
+        lines, at, to = lines + 1, at + step, to + width
+    return lines
 
 
 @helper
@@ -143,7 +164,12 @@ def _parse_body(data: U8, at: int, line_start: bool, mark: U8, out: Records, row
         if ended:
             break
         if repeats and latest == width and same_bytes(text, separator):
-            repeats += 1
+            more = _copy_lines(data, stop, width, separator, out.residues.data, filled)
+            repeats, stop, filled = (
+                repeats + 1 + more,
+                stop + more * (width + len(text)),
+                filled + more * width,
+            )
         elif len(text):
             if repeats:
                 used = _put_lines(lines, used, repeats, width, separator)

@@ -21,7 +21,20 @@ from dnacomp.arrays import I64, U8, Bools, joined, offsets_of
 from dnacomp.errors import DamagedError
 from dnacomp.jit import helper, inline, kernel
 from dnacomp.limits import MAX_PIECE
-from dnacomp.machine import EACH_BYTE, copy_bytes, fill_bytes, load8, load32, load64, store32, store64
+from dnacomp.machine import (
+    EACH_BYTE,
+    VECTOR,
+    copy_bytes,
+    fill_bytes,
+    load8,
+    load32,
+    load64,
+    pack_letters,
+    store32,
+    store64,
+    trailing_zeros,
+    unpack_letters,
+)
 from dnacomp.ragged import Ragged, same_bytes
 
 HEAD = 16
@@ -40,6 +53,7 @@ LETTERS = np.array(
     ],
     np.uint8,
 ).ravel()
+IN_ORDER = 0b11100100  # the byte that spells each letter once
 
 
 class Pieces(NamedTuple):
@@ -174,22 +188,44 @@ def _extend(runs: U8, count: int, position: int, char: int) -> int:
     return count + 1
 
 
+@inline
+def pack_eight(chars: int) -> int:
+    """The bases of eight letters."""
+    codes = ((chars >> 1) ^ (chars >> 2)) & (3 * EACH_BYTE)
+    codes = (codes | (codes >> 6)) & 0x000F000F000F000F
+    codes |= codes >> 12
+    return (codes & 0xFF) | ((codes >> 24) & 0xFF00)
+
+
+@inline
+def _pack_clean(text: U8, start: int, letters: int, case_mask: int, data: U8, at: int) -> int:
+    """Pack eights of letters for as long as all are bases in this case, and return where that ends."""
+    wanted = load32(LETTERS, letters + 4 * IN_ORDER) | case_mask
+    while start + VECTOR <= len(text):
+        others = pack_letters(data, at + start // 4, text, start, wanted)
+        if others:
+            return start + (trailing_zeros(others) & ~7)
+        start += VECTOR
+    while start + 8 <= len(text):
+        codes = pack_eight(load64(text, start))
+        low, high = load32(LETTERS, letters + 4 * (codes & 0xFF)), load32(LETTERS, letters + 4 * (codes >> 8))
+        if low | (high << 32) | case_mask != load64(text, start):
+            break
+        store32(data, at + start // 4, codes)
+        start += 8
+    return start
+
+
 @helper
 def _pack_bases(text: U8, rna: int, data: U8, at: int, cases: U8, exceptions: U8) -> tuple[int, int]:
     """Write the bases at `at`, and return how many case runs and exception runs there are."""
     case_count = exception_count = 0
     case_mask = lower_since = 0
-    for eight in range(0, len(text), 8):
-        if eight + 8 <= len(text):
-            word = load64(text, eight)
-            codes = ((word >> 1) ^ (word >> 2)) & (3 * EACH_BYTE)
-            codes = (codes | (codes >> 6)) & 0x000F000F000F000F
-            codes |= codes >> 12
-            low, high = codes & 0xFF, (codes >> 32) & 0xFF
-            spelled = load32(LETTERS, 1024 * rna + 4 * low) | (load32(LETTERS, 1024 * rna + 4 * high) << 32)
-            if spelled | case_mask == word:
-                store32(data, at + eight // 4, low | (high << 8))
-                continue
+    eight = -8
+    while True:
+        eight = _pack_clean(text, eight + 8, 1024 * rna, case_mask, data, at)
+        if eight >= len(text):
+            break
         codes = 0
         for i in range(eight, min(eight + 8, len(text))):
             char = load8(text, i)
@@ -280,7 +316,12 @@ def _read_bases(data: U8, at: int, start: int, out: U8) -> None:
     stop = start + len(out)
     i = start
     while i < stop:
-        if i & 3 == 0 and i + 4 <= stop:
+        if i & 3 == 0 and i + VECTOR <= stop:
+            spelled = load32(LETTERS, letters + 4 * IN_ORDER)
+            for first in range(i, stop - VECTOR + 1, VECTOR):
+                unpack_letters(out, first - start, data, at + HEAD + (first >> 2), spelled)
+            i = stop - (stop - i) % VECTOR
+        elif i & 3 == 0 and i + 4 <= stop:
             for byte in range(i >> 2, stop >> 2):
                 store32(out, 4 * byte - start, load32(LETTERS, letters + 4 * load8(data, at + HEAD + byte)))
             i = stop & ~3

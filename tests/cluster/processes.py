@@ -47,5 +47,7 @@ def actors(root):
     return [
         pid
         for pid, title in titles.items()
-        if title.startswith("ray::") and title.endswith(("Worker", ".run")) and "numba" in read(pid, "maps")
+        if title.startswith("ray::")
+        and title.endswith(("Worker", ".run"))
+        and "llvmlite" in read(pid, "maps")
     ]

@@ -9,11 +9,13 @@ import numpy as np
 
 from dnacomp.arrays import U8
 from dnacomp.jit import helper, inline
-from dnacomp.machine import load8, load64, popcount, shift_right, store64, swap_bytes
+from dnacomp.machine import VECTOR, load8, load64, popcount, same_bits, shift_right, store64, swap_bytes
 
 WORD = 28  # what one unaligned load always holds
 WORD_MASK = (1 << (2 * WORD)) - 1
 LOW_BITS = 0x55555555555555  # of each base in a word
+LEAP = 4 * VECTOR  # bases that one instruction compares
+LEAP_WORDS = LEAP // WORD + 1
 PAD = 64  # spare bases at both ends of a text, so that a word can be read at any base
 
 
@@ -56,6 +58,15 @@ def first_bases(word: int, bases: int) -> int:
 @inline
 def count_differences(xor: int) -> int:
     return popcount((xor | (xor >> 1)) & LOW_BITS)
+
+
+@inline
+def leap(target: U8, at: int, source: U8, distance: int, stop: int, step: int) -> int:
+    """Go from `at` towards `stop` by a `step` of LEAP or -LEAP, while the source's bases are the same."""
+    back = min(step, 0)
+    while abs(stop - at) >= LEAP and same_bits(target, 2 * (at + back), source, 2 * (at + back + distance)):
+        at += step
+    return at
 
 
 @inline

@@ -24,12 +24,15 @@ from dnacomp.machine import (
     wide,
 )
 from dnacomp.methods.mosaic.bases import (
+    LEAP,
+    LEAP_WORDS,
     PAD,
     WORD,
     append_bases,
     append_word,
     base_at,
     first_bases,
+    leap,
     stranded_word,
     word_at,
 )
@@ -105,10 +108,14 @@ def _mark_place(copying: Copying, mark: int, limit: int, diagonal: int) -> int:
 
 @inline
 def _next_difference(text: U8, at: int, diagonal: int, stop: int) -> int:
-    for place in range(at, stop, WORD):
-        xor = word_at(text, place) ^ stranded_word(text, place + diagonal)
-        if xor:
-            return min(place + (trailing_zeros(xor) >> 1), stop)
+    while at < stop:
+        for place in range(at, min(at + LEAP_WORDS * WORD, stop), WORD):
+            xor = word_at(text, place) ^ stranded_word(text, place + diagonal)
+            if xor:
+                return min(place + (trailing_zeros(xor) >> 1), stop)
+        at += LEAP_WORDS * WORD
+        if at < stop and at + diagonal >= 0:
+            at = leap(text, at, text, diagonal, stop, LEAP)
     return stop
 
 

@@ -14,7 +14,17 @@ from dnacomp.arrays import I32, I64, U8, U16, Bools, batches, joined, offsets_of
 from dnacomp.coding.mixing import stir
 from dnacomp.jit import inline, kernel
 from dnacomp.limits import MAX_PIECE
-from dnacomp.machine import load32, load64, popcount, prefetch, store32, store64, trailing_zeros
+from dnacomp.machine import (
+    load32,
+    load64,
+    popcount,
+    prefetch,
+    shift_right,
+    store16,
+    store32,
+    store64,
+    trailing_zeros,
+)
 from dnacomp.methods.base import Collection
 from dnacomp.methods.mosaic.bases import LOW_BITS, first_bases, other_strand, word_at
 from dnacomp.methods.mosaic.relatives import SKETCH_WORDS
@@ -52,6 +62,13 @@ class Sampling(NamedTuple):
         while bases // spacing * SAMPLE_BYTES > memory // 4 and 2 * spacing <= widest:
             spacing *= 2
         return Sampling(length, spacing)
+
+
+class Motifs(NamedTuple):
+    """Room for those of one piece."""
+
+    positions: I32
+    keys: I64
 
 
 class Samples(NamedTuple):
@@ -133,7 +150,7 @@ def sample_group(
         np.zeros((len(chosen), SKETCH_WORDS), np.int64),
         np.zeros(len(chosen), np.int64),
     )
-    done, motifs = 0, np.empty(MAX_PIECE + 4, np.int32)
+    done, motifs = 0, Motifs(np.empty(MAX_PIECE + 4, np.int32), np.empty(MAX_PIECE, np.int64))
     for shard in shards:
         _sample(shard, chosen, done, first_piece, sampling, parts, motifs, found, kept)
         done += shard.size
@@ -180,6 +197,19 @@ def _find_motifs(data: U8, origin: int, count: int, out: I32) -> int:
     return found
 
 
+@inline
+def _hash_motifs(data: U8, origin: int, count: int, length: int, motifs: Motifs) -> None:
+    """In two loops, of which the second runs on vectors. Each position gets its strand as a last bit."""
+    positions, keys = motifs
+    for i in range(count):
+        store64(keys, 8 * i, word_at(data, origin + load32(positions, 4 * i)))
+    for i in range(count):
+        forward = first_bases(load64(keys, 8 * i), length)
+        backward = other_strand(forward, length)
+        store64(keys, 8 * i, stir(stir(0, min(forward, backward)), 0))
+        store32(positions, 4 * i, 2 * load32(positions, 4 * i) + (backward < forward))
+
+
 @kernel
 def _sample(
     shard: Pieces,
@@ -188,7 +218,7 @@ def _sample(
     first_piece: int,
     sampling: Sampling,
     parts: int,
-    motifs: I32,
+    motifs: Motifs,
     out: Samples,
     kept: Kept,
 ) -> None:
@@ -201,23 +231,27 @@ def _sample(
         if chosen[piece]:
             bases = kept.bases[piece] = base_count(data, shard.offsets[i])
             origin = 4 * (shard.offsets[i] + HEAD)
-            found = _find_motifs(data, origin + length // 2 - 2, bases - length + 1, motifs)
+            found = _find_motifs(data, origin + length // 2 - 2, bases - length + 1, motifs.positions)
             found = kept.sketched[piece] = min(found, bases // 4 + 7)  # only a short tandem repeat has more
-            room = first + bases * 4 // spacing + 7
+            _hash_motifs(data, origin, found, length, motifs)
+            picked = 0
             for motif in range(found):
-                position = load32(motifs, 4 * motif)
-                forward = first_bases(word_at(data, origin + position), length)
-                backward = other_strand(forward, length)
-                key = stir(stir(0, min(forward, backward)), 0)
+                key = load64(motifs.keys, 8 * motif)
                 word = 8 * (SKETCH_WORDS * piece + ((key >> 26) & (SKETCH_WORDS - 1)))
                 store64(sketches, word, load64(sketches, word) ^ (1 << ((key >> 20) & 63)))
-                store64(out.keys, 8 * total, key)
-                store32(kept.positions, 4 * total, 2 * position + (backward < forward))
-                total = min(total + (((key >> 48) & 0xFFFF) < threshold), room)
+                store64(motifs.keys, 8 * picked, key)
+                store32(motifs.positions, 4 * picked, load32(motifs.positions, 4 * motif))
+                picked += shift_right(key, 48) < threshold
+            total += min(picked, bases * 4 // spacing + 7)
         for sample in range(first, total):
-            out.owners[sample] = ((first_piece + piece) << 1) | (kept.positions[sample] & 1)
-            kept.positions[sample] >>= 1
-            kept.partitions[sample] = (((out.keys[sample] >> 32) & 0xFFFF) * parts) >> 16
+            key, position = (
+                load64(motifs.keys, 8 * (sample - first)),
+                load32(motifs.positions, 4 * (sample - first)),
+            )
+            store64(out.keys, 8 * sample, key)
+            store64(out.owners, 8 * sample, ((first_piece + piece) << 1) | (position & 1))
+            store32(kept.positions, 4 * sample, position >> 1)
+            store16(kept.partitions, 2 * sample, (((key >> 32) & 0xFFFF) * parts) >> 16)
         kept.starts[piece + 1] = total
 
 

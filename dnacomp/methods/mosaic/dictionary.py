@@ -108,7 +108,7 @@ def decode_pages(model: Model, pages: range) -> U8:
 
 def as_pieces(text: U8, pages: int) -> Pieces:
     """Each page of a text as a packed piece, to be counted with the input."""
-    rows = np.zeros((pages, runs_offset.py_func(PAGE)), np.uint8)  # type: ignore[attr-defined]
+    rows = np.zeros((pages, runs_offset(PAGE)), np.uint8)
     rows[:, :4] = as_array(PAGE.to_bytes(4, "little"))
     rows[:, HEAD : HEAD + PAGE_BYTES] = text[PAD // 4 :][: pages * PAGE_BYTES].reshape(pages, PAGE_BYTES)
     return Pieces(rows.ravel(), np.arange(pages + 1) * rows.shape[1], np.full(pages, PAGE))

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dnacomp.arrays import U8, U32, Array
-from dnacomp.jit import inline
+from dnacomp.jit import helper, inline
 from dnacomp.limits import MAX_PIECE
 from dnacomp.machine import bit_length, trailing_zeros
-from dnacomp.methods.mosaic.bases import PAD, WORD, new_text, stranded_word, word_at
+from dnacomp.methods.mosaic.bases import LEAP, LEAP_WORDS, PAD, WORD, leap, new_text, stranded_word, word_at
 from dnacomp.methods.mosaic.codons import PAGE
 from dnacomp.methods.mosaic.levels import Level
 from dnacomp.methods.mosaic.seeds import Index
@@ -22,6 +22,7 @@ from dnacomp.methods.mosaic.window import Layout, piece_at
 
 WINDOW = 1 << 40  # added to an address in the window, to tell it from one in the dictionary
 NOWHERE = 1 << 60
+FIRST_WORDS = 6  # after so many that match, a match is likely to be long
 
 # Costs, in eighths of a bit.
 BIT = 8
@@ -65,7 +66,7 @@ class Trellis(NamedTuple):
 
 
 def new_trellis(dictionary: Index, window: U8, layout: Layout, buckets: U32, level: Level) -> Trellis:
-    state = np.zeros(1, STATE)[0]
+    state = np.zeros((), STATE)
     for name in ("lookups", "patience", "look_back"):
         state[name] = getattr(level, name)
     live, nodes, tried = (
@@ -105,24 +106,40 @@ def differences(trellis: Trellis, at: int, diagonal: int) -> int:
     return xor
 
 
+@helper
+def _leap(trellis: Trellis, at: int, diagonal: int, stop: int, step: int) -> int:
+    """Pass over most of a long match. Sources on the other strand are too few to be worth it."""
+    if at + diagonal >= WINDOW // 2:
+        return leap(trellis.window, at, trellis.window, diagonal - WINDOW, stop, step)
+    if at + diagonal >= 0:
+        return leap(trellis.window, at, trellis.dictionary.text, diagonal, stop, step)
+    return at
+
+
 @inline
 def next_mismatch(trellis: Trellis, at: int, diagonal: int, high: int) -> int:
+    words = FIRST_WORDS
     while at < high:
         xor = differences(trellis, at, diagonal)
         if xor:
             return min(at + (trailing_zeros(xor) >> 1), high)
-        at += WORD
+        at, words = at + WORD, words - 1
+        if not words:
+            at, words = _leap(trellis, at, diagonal, high, LEAP), LEAP_WORDS
     return high
 
 
 @inline
 def last_mismatch(trellis: Trellis, at: int, diagonal: int, low: int) -> int:
     """The last mismatch before `at`, or `low - 1`."""
+    words = FIRST_WORDS
     while at > low:
-        at -= WORD
+        at, words = at - WORD, words - 1
         xor = differences(trellis, at, diagonal)
         if xor:
             return max(at + ((bit_length(xor) - 1) >> 1), low - 1)
+        if not words:
+            at, words = _leap(trellis, at, diagonal, low, -LEAP), LEAP_WORDS
     return low - 1
 
 

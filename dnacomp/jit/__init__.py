@@ -1,0 +1,49 @@
+"""How kernels are declared and called.
+
+A `kernel` is called from Python. It calls `inline` and `helper` functions, and the instructions of
+`dnacomp.machine`. All are compiled by numba without its runtime, so they cannot allocate or return an
+array. In exchange their machine code needs no numba, which is imported only to compile.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from dnacomp.jit import calls
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+CALLEES: dict[Callable[..., Any], bool] = {}  # and whether each is inlined
+
+
+def inline(function: F) -> F:
+    """Compile a small function into each kernel that calls it."""
+    CALLEES[function] = True
+    return function
+
+
+def helper(function: F) -> F:
+    """Compile a larger function that kernels call."""
+    CALLEES[function] = False
+    return function
+
+
+def kernel(function: F) -> F:
+    """Compile a function for Python to call, and keep it on disk. It runs without the GIL.
+
+    Its arguments are positional: arrays, integers, booleans and tuples of those. It takes a structured
+    array of no dimensions as a record. Read-only arrays pass too, so it must not write to its input.
+    It returns nothing, an integer, a boolean or a pair of integers.
+    """
+    entries: dict[calls.Kind, calls.Entry] = {}
+
+    @functools.wraps(function)
+    def call(*args: Any) -> Any:
+        kind, words = calls.flatten(args)
+        if (entry := entries.get(kind)) is None:
+            from dnacomp.jit.loader import load
+
+            entry = entries[kind] = load(function, kind)
+        return calls.run(entry, words)
+
+    return cast(F, call)

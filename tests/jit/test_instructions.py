@@ -1,0 +1,71 @@
+"""Compiled instructions do what their definitions in Python do."""
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dnacomp import machine as m
+from dnacomp.jit import kernel
+
+WORDS = st.integers(-(1 << 63), (1 << 63) - 1)
+LETTERS = int.from_bytes(b"ACGT", "little")
+
+
+@kernel
+def on_words(one, other, out):
+    out[0], out[1], out[2] = m.popcount(one), m.bit_length(one), m.trailing_zeros(one)
+    out[3], out[4] = m.swap_bytes(one), m.shift_right(one, other & 63)
+    out[5] = m.multiply_add(one, other, one)
+    m.store8(out, 49, one)
+    m.store16(out, 51, one)
+    m.store32(out, 55, one)
+    m.store64(out, 61, one)
+    out[9], out[10], out[11], out[12] = (
+        m.load8(out, 25),
+        m.load16(out, 25),
+        m.load32(out, 25),
+        m.load64(out, 25),
+    )
+    m.fill_bytes(out, 105, 3, other)
+    m.copy_bytes(out, 107, out, 100, 12)
+
+
+@kernel
+def on_vectors(text, at, low, high, out):
+    out[0] = m.marks_between(text, at, low, high, 0x20 * (at & 1))
+    out[1] = m.pack_letters(out, 17, text, at, LETTERS)
+    m.unpack_letters(out, 35, text, at, LETTERS)
+
+
+same_bits = kernel(lambda one, at, other, to: m.same_bits(one, at, other, to))
+
+
+def agree(compiled, *args):
+    found, expected = np.zeros((2, 16), np.int64)
+    compiled(*args, found)
+    compiled.__wrapped__(*args, expected)
+    return found.tolist() == expected.tolist()
+
+
+@given(WORDS | st.sampled_from([0, -1, -(1 << 63)]), WORDS)
+def test_words(one, other):
+    assert agree(on_words, one, other)
+
+
+@given(
+    st.lists(st.sampled_from(b"ACGTacgtNU\n") | st.integers(0, 255), min_size=72, max_size=72),
+    st.integers(0, 8),
+    st.lists(st.integers(0, 255), min_size=2, max_size=2),
+)
+def test_vectors(text, at, bounds):
+    assert agree(on_vectors, np.array(text, np.uint8), at, *sorted(bounds))
+
+
+def test_same_bits_sees_each_of_its_bits_and_no_other():
+    bits = np.random.default_rng(0).integers(0, 2, 560)
+    for start, shift in ((0, 0), (2, 5), (7, 1), (9, 7)):
+        one = np.packbits(bits, bitorder="little")
+        for flipped in range(540):
+            other = np.packbits(np.roll(bits ^ (np.arange(560) == flipped), shift), bitorder="little")
+            arguments = one, start, other, start + shift
+            assert same_bits(*arguments) == m.same_bits(*arguments) == (not start <= flipped < start + 512)
