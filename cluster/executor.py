@@ -46,6 +46,8 @@ class RayExecutor(Executor):
         self._local = address == "local"
         if self._local:
             jobs = max(1, min(jobs or available_cpus(), memory // 2 // (TASK_BYTES + PROCESS_BYTES)))
+        else:
+            self.headroom = max(1, memory // 4 // TASK_BYTES)
         self.workers = 0
         self._numbers = itertools.count()
         self._answers: dict[int, Done | None] = {}  # to the requests that are still awaited

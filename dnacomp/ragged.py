@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xxhash
 
-from dnacomp.arrays import I64, U8, Array, as_array, joined, offsets_of
+from dnacomp.arrays import I64, U8, Array, as_array, groups, joined, offsets_of
 from dnacomp.jit import inline, kernel
 from dnacomp.machine import copy_bytes
 
@@ -31,6 +31,25 @@ class Ragged(NamedTuple):
         return Ragged(
             joined([part.data for part in parts], dtype), offsets_of(joined([p.sizes for p in parts]))
         )
+
+    @staticmethod
+    def take_from(parts: Sequence["Ragged"], indices: I64) -> "Ragged":
+        """As `join(parts).take(indices)`, but each item is copied once."""
+        firsts = offsets_of([part.size for part in parts])
+        sizes = joined([part.sizes for part in parts])[indices]
+        offsets = offsets_of(sizes)
+        data = np.empty(offsets[-1], parts[0].data.dtype)
+        for which, members in groups(firsts.searchsorted(indices, "right") - 1):
+            source, starts = parts[which].data, parts[which].offsets[indices[members] - firsts[which]]
+            _gather(
+                source.view(np.uint8),
+                starts,
+                data.view(np.uint8),
+                offsets[members],
+                sizes[members],
+                data.itemsize,
+            )
+        return Ragged(data, offsets)
 
     @property
     def size(self) -> int:
@@ -56,10 +75,10 @@ class Ragged(NamedTuple):
     def take(self, indices: I64) -> "Ragged":
         """These items, in this order."""
         starts = self.offsets[:-1][indices]
-        offsets = offsets_of(self.offsets[1:][indices] - starts)
+        sizes = self.offsets[1:][indices] - starts
+        offsets = offsets_of(sizes)
         data = np.empty(offsets[-1], self.data.dtype)
-        width = data.itemsize
-        _gather(self.data.view(np.uint8), starts * width, data.view(np.uint8), offsets * width)
+        _gather(self.data.view(np.uint8), starts, data.view(np.uint8), offsets, sizes, data.itemsize)
         return Ragged(data, offsets)
 
     def replaced(self, indices: I64, items: "Ragged") -> "Ragged":
@@ -97,6 +116,6 @@ def equal_bytes(one: U8, other: U8) -> bool:
 
 
 @kernel
-def _gather(source: Array, starts: I64, target: Array, offsets: I64) -> None:
+def _gather(source: U8, starts: I64, target: U8, places: I64, sizes: I64, width: int) -> None:
     for i in range(len(starts)):
-        copy_bytes(target, offsets[i], source, starts[i], offsets[i + 1] - offsets[i])
+        copy_bytes(target, width * places[i], source, width * starts[i], width * sizes[i])

@@ -74,6 +74,11 @@ class Pieces(NamedTuple):
         stored = Ragged.join([Ragged(part.data, part.offsets) for part in parts])
         return Pieces(*stored, joined([part.lengths for part in parts]))
 
+    @staticmethod
+    def take_from(parts: Sequence["Pieces"], indices: I64) -> "Pieces":
+        stored = Ragged.take_from([Ragged(part.data, part.offsets) for part in parts], indices)
+        return Pieces(*stored, joined([part.lengths for part in parts])[indices])
+
     @property
     def size(self) -> int:
         """How many pieces there are."""

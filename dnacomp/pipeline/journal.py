@@ -37,6 +37,7 @@ class Saved(Handle):
 class Journal(Executor):
     def __init__(self, inner: Executor, folder: WorkFolder) -> None:
         super().__init__()
+        self.headroom = inner.headroom
         self._inner = inner
         self._folder = folder
 

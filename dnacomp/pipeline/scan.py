@@ -86,7 +86,7 @@ def scan_files(files: list[InputFile], executor: Executor) -> Scan:
 
 def scan_sources(sources: Iterable[shards.Source], executor: Executor, total: int | None) -> Scan:
     """`total` is about how many shards there are, where that is known."""
-    step = min((total or 0) // SCAN_TASKS + 1, MAX_TASK_SHARDS)
+    step = min((total or 0) // SCAN_TASKS + 1, MAX_TASK_SHARDS * executor.headroom)
     tasks, total = zip(shards.batched(sources, step)), total and -(-total // step)
     parts: list[Summary] = []
     handles, sizes = [], []

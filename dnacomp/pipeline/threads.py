@@ -9,7 +9,8 @@ from typing import Any
 from dnacomp.methods.rounds import Handle, Task
 from dnacomp.options import Options
 from dnacomp.pipeline.executor import Executor, StageReport, available_cpus, resolved
-from dnacomp.pipeline.store import Held, Store, size_of
+from dnacomp.pipeline.parcels import Parcel
+from dnacomp.pipeline.store import Held, Store
 
 TASK_BYTES = 128 << 20  # what the stages size one task's working memory to
 TASKS_AHEAD = 3  # for each thread, so that one slow task does not idle the others
@@ -57,7 +58,7 @@ class ThreadExecutor(Executor):
         summary, values = result if parts else (result, ())
         assert len(values) == parts
         kept = [self._store.keep(value) for value in values]
-        size = size_of(summary) + sum(size for _, size in kept)
+        size = Parcel.of(summary).size + sum(size for _, size in kept)
         return summary, [handle for handle, _ in kept], time.thread_time() - start, size
 
     def share(self, value: Any) -> Handle:

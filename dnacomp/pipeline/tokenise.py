@@ -12,14 +12,14 @@ from dnacomp.cache import lazy
 from dnacomp.errors import DamagedError, SelfCheckError
 from dnacomp.limits import MAX_SEGMENT_PIECES, MAX_SEGMENT_RESIDUES
 from dnacomp.methods.base import Collection, Encoded, Method, Model, Plan, SegmentDecoder
+from dnacomp.methods.exchange import Mail, exchange, task_size
 from dnacomp.methods.pieces import Pieces
 from dnacomp.methods.rounds import Handle, Task
 from dnacomp.pipeline.executor import Executor
 from dnacomp.pipeline.scan import Scan
+from dnacomp.ragged import Ragged
 
-# Every dealing task sends a part to every tokenising task, so tasks are as large as memory allows,
-# and smaller only to keep the workers evenly busy. The archive's bytes do not depend on these.
-TASK_RESIDUES = 1 << 27
+TASK_RESIDUES = 1 << 27  # the archive's bytes depend on none of these
 DEAL_TASKS, TOKENISE_TASKS = 4, 24  # at least, where there is work enough
 PLAIN_WEIGHT = 4  # a plain residue takes the memory of four packed ones
 PIECE_WEIGHT = 200
@@ -54,7 +54,7 @@ def store_pieces(
     )
 
     weights = scan.lengths * np.where(scan.plain, PLAIN_WEIGHT, 1) + PIECE_WEIGHT
-    task_starts = _split(sums_of(weights[plan.order], plan.bounds), TOKENISE_TASKS)
+    task_starts = _split(sums_of(weights[plan.order], plan.bounds), TOKENISE_TASKS, executor)
     task_of = np.full(len(wanted), -1, np.int64)
     task_of[plan.order] = np.repeat(np.arange(len(task_starts) - 1), np.diff(plan.bounds[task_starts]))
     dealt = _deal(scan, task_of, len(task_starts) - 1, sums_of(weights, scan.shard_starts), executor)
@@ -79,21 +79,23 @@ def store_pieces(
     return numbers
 
 
-def deal(shards: list[Pieces], task_of: I64, tasks: int) -> tuple[None, list[Pieces | None]]:
-    """Sort pieces by the task that will tokenise them."""
-    pieces = Pieces.join(shards)
-    members = dict(groups(task_of + 1))
-    return None, [pieces.take(members[task + 1]) if task + 1 in members else None for task in range(tasks)]
+def deal(shards: list[Pieces], task_of: I64, tasks: int) -> tuple[Mail, list[Any]]:
+    """Sort pieces by the task that will tokenise them, and drop those of none."""
+    members = [np.empty(0, np.int64), *(places for task, places in groups(task_of + 1) if task)]
+    data, offsets, lengths = Pieces.take_from(shards, np.concatenate(members))
+    bounds = offsets_of(np.bincount(task_of + 1, minlength=tasks + 1)[1:])
+    return (Ragged(data, offsets[bounds]), Ragged(np.diff(offsets), bounds), Ragged(lengths, bounds)), []
 
 
 def tokenise(
-    parts: list[Pieces], arrival: I64, bounds: I64, hints: I64, codec: Codec, shared: Any
+    mail: list[Mail], arrival: I64, bounds: I64, hints: I64, codec: Codec, shared: Any
 ) -> list[Encoded]:
     """Code some segments, and decode and compare each."""
-    arrived = Pieces.join(parts)
+    parts = [Pieces(stored.data, offsets_of(sizes.data), lengths.data) for stored, sizes, lengths in mail]
+    ordered = Pieces.take_from(parts, arrival)
     segments = []
     for start, stop in pairwise(bounds):
-        pieces = arrived.take(arrival[start:stop])
+        pieces = ordered.part(start, stop)
         encoded = codec.method.encode(pieces, hints[start:stop], shared)
         try:
             same = codec.decoder.decode(as_array(encoded.payload), pieces.lengths).same_residues(pieces)
@@ -107,26 +109,20 @@ def tokenise(
     return segments
 
 
-def _split(weights: I64, tasks: int) -> I64:
-    return batches(weights, min(TASK_RESIDUES, max(int(weights.sum()) // tasks, TASK_RESIDUES >> 8)))
+def _split(weights: I64, tasks: int, executor: Executor) -> I64:
+    total = int(weights.sum())
+    largest = task_size(total, TASK_RESIDUES, executor)
+    return batches(weights, min(largest, max(total // tasks, TASK_RESIDUES >> 8)))
 
 
 def _deal(scan: Scan, task_of: I64, count: int, shard_weights: I64, executor: Executor) -> list[list[Handle]]:
-    """The parts that each tokenising task needs."""
-    bounds = _split(shard_weights, DEAL_TASKS)
-    shares = [task_of[start:stop] for start, stop in pairwise(scan.shard_starts[bounds])]
-
-    def tasks() -> Iterator[Task]:
-        for size, share in zip(np.diff(bounds), shares, strict=True):
-            yield [scan.shards.pop(0) for _ in range(size)], share, count
-
-    dealt: list[list[Handle]] = [[] for _ in range(count)]
-    for (_, parts), share in zip(
-        executor.scatter("deal", deal, tasks(), count, len(shares)), shares, strict=True
-    ):
-        for task in np.flatnonzero(np.bincount(share + 1)[1:]):
-            dealt[task].append(parts[task])
-    return dealt
+    """The mail of each tokenising task."""
+    bounds = _split(shard_weights, DEAL_TASKS, executor)
+    tasks = (
+        ([scan.shards.pop(0) for _ in range(size)], task_of[start:stop], count)
+        for size, (start, stop) in zip(np.diff(bounds), pairwise(scan.shard_starts[bounds]), strict=True)
+    )
+    return exchange(executor, "deal", deal, tasks, len(bounds) - 1, count)[0]
 
 
 def _check(plan: Plan, wanted: Bools, lengths: I64) -> None:

@@ -4,46 +4,45 @@ Each group of shards sends its samples to the hash partitions. A partition answe
 how often the L-mer occurs and in which piece it occurred last before. `links.py` reads the answers.
 """
 
-from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dnacomp.arrays import I32, I64, U8, U16, Bools, batches, joined, offsets_of, sums_of
+from dnacomp.arrays import I32, I64, U8, Array, Bools, batches, offsets_of, sums_of
 from dnacomp.coding.mixing import stir
 from dnacomp.jit import inline, kernel
 from dnacomp.limits import MAX_PIECE
 from dnacomp.machine import (
+    bit_length,
     load32,
     load64,
     popcount,
     prefetch,
     shift_right,
-    store16,
     store32,
     store64,
     trailing_zeros,
 )
 from dnacomp.methods.base import Collection
+from dnacomp.methods.exchange import Mail, exchange, opened, task_size
 from dnacomp.methods.mosaic.bases import LOW_BITS, first_bases, other_strand, word_at
 from dnacomp.methods.mosaic.relatives import SKETCH_WORDS
 from dnacomp.methods.pieces import HEAD, Pieces, base_count
 from dnacomp.methods.rounds import Handle, Rounds, Task
+from dnacomp.ragged import Ragged
 
 MOTIF_SPACING = 16  # an L-mer can be sampled if its middle four bases are a palindrome: one in 16
 STRIDE = 24  # positions tested in one word
 FIRST, IN_DICTIONARY = -1, -2  # answers in place of a piece
-GROUPS, GROUP_SAMPLES = (
-    8,
-    1 << 21,
-)  # at least so many groups where there is work; at most so many samples in each
-GROUP_BASES = 1 << 27
+GROUPS = 6  # at least, where there is work enough
+GROUP_BASES, GROUP_SAMPLES = 1 << 27, 1 << 21  # at most, as a rule
 PARTITION_SAMPLES = 1 << 20
-MAX_PARTITIONS = 1 << 10
-SAMPLE_BYTES = 22
+PARTITION_BITS = 14
+SAMPLE_BYTES = 22  # of a sample on its way, with its answer
 PIECE_SAMPLES, MAX_SPACING = 100, 512  # with fewer samples a piece often misses its closest relative
 LOOK_AHEAD = 16
+NARROW_PIECES = 1 << 30  # fewer than these are numbered in 32 bits
 
 
 class Sampling(NamedTuple):
@@ -72,10 +71,8 @@ class Motifs(NamedTuple):
 
 
 class Samples(NamedTuple):
-    """For one partition, in input order."""
-
     keys: I64
-    owners: I64  # piece << 1 | strand; negative in the dictionary
+    owners: Array  # piece << 1 | strand; negative in the dictionary
 
 
 class Kept(NamedTuple):
@@ -83,15 +80,15 @@ class Kept(NamedTuple):
 
     starts: I64  # of each piece's samples
     bases: I64  # of each piece
-    positions: I32
-    partitions: U16
+    places: I32  # position << PARTITION_BITS | partition
+    sent: I64  # how many went to each partition
     sketches: I64  # of each piece, from all its L-mers that have the motif
     sketched: I64  # how many those are
 
 
 class Answers(NamedTuple):
-    partners: I64  # piece << 1 | whether on the other strand; or FIRST or IN_DICTIONARY
-    counts: I32
+    partners: Array  # piece << 1 | whether on the other strand; or FIRST or IN_DICTIONARY
+    count_bits: U8  # the bit length of the L-mer's count
 
 
 class Counted(NamedTuple):
@@ -100,10 +97,11 @@ class Counted(NamedTuple):
     answers: list[Handle]
 
 
-def shard_groups(collection: Collection, limit: int) -> list[tuple[list[Handle], slice]]:
-    """Runs of shards with about `limit` wanted residues, or fewer to keep workers busy, and their pieces."""
+def shard_groups(collection: Collection, usual: int, rounds: Rounds) -> list[tuple[list[Handle], slice]]:
+    """Runs of shards with about `usual` wanted residues, or as suits the workers, and their pieces."""
     sizes = sums_of(collection.lengths * collection.wanted, collection.shard_starts)
-    bounds = batches(sizes, min(limit, max(int(sizes.sum()) // GROUPS, limit >> 5)))
+    total = int(sizes.sum())
+    bounds = batches(sizes, min(task_size(total, usual, rounds), max(total // GROUPS, usual >> 5)))
     return [
         (collection.shards[a:b], slice(*collection.shard_starts[[a, b]].tolist()))
         for a, b in pairwise(bounds)
@@ -116,60 +114,63 @@ def count(
     """`dictionary` is what the archive has already. Its L-mers count as seen first."""
     chosen = collection.wanted & ~collection.plain
     bases = int(collection.lengths[chosen].sum()) + (int(dictionary.lengths.sum()) if dictionary else 0)
-    parts = min(bases // sampling.spacing // PARTITION_SAMPLES + 1, MAX_PARTITIONS)
-    groups = shard_groups(collection, min(GROUP_SAMPLES * sampling.spacing, GROUP_BASES))
-    tasks: list[Task] = [(shards, chosen[span], span.start, sampling, parts) for shards, span in groups]
+    samples = bases // sampling.spacing
+    parts = min(samples // task_size(samples, PARTITION_SAMPLES, rounds) + 1, 1 << PARTITION_BITS)
+    usual = min(GROUP_SAMPLES * sampling.spacing, GROUP_BASES)
+    groups = shard_groups(collection, usual, rounds)
+    how = sampling, parts, np.int32 if len(chosen) < NARROW_PIECES else np.int64
+    tasks: list[Task] = [(shards, chosen[span], span.start, *how) for shards, span in groups]
     if dictionary:
-        spans = pairwise(batches(dictionary.lengths, min(GROUP_SAMPLES * sampling.spacing, GROUP_BASES)))
-        known = [([dictionary.part(a, b)], np.ones(b - a, bool), a - b, sampling, parts) for a, b in spans]
-        tasks = known + tasks
-    sampled = [handles for _, handles in rounds.scatter("count", sample_group, tasks, parts + 1)]
-    kept = [handles.pop() for handles in sampled][len(tasks) - len(groups) :]
-
-    def reduce_tasks() -> Iterator[Task]:
-        for _ in range(parts):
-            yield [handles.pop(0) for handles in sampled], len(groups)
-
-    answers = [
-        handles
-        for _, handles in rounds.scatter("reduce", reduce_partition, reduce_tasks(), len(groups), parts)
+        spans = pairwise(batches(dictionary.lengths, usual))
+        tasks[:0] = [([dictionary.part(a, b)], np.ones(b - a, bool), a - b, *how) for a, b in spans]
+    sampled, kept = exchange(rounds, "count", sample_group, tasks, len(tasks), parts, kept=1)
+    starts = np.array([*(span.start for _, span in groups), len(chosen)])
+    reducing = ((sampled.pop(0), starts) for _ in range(parts))
+    answers, _ = exchange(rounds, "reduce", reduce_partition, reducing, parts, len(groups))
+    return [
+        Counted(span.start, own, mail)
+        for (_, span), (own,), mail in zip(groups, kept[-len(groups) :], answers, strict=True)
     ]
-    return [Counted(span.start, kept[i], [each[i] for each in answers]) for i, (_, span) in enumerate(groups)]
 
 
 def sample_group(
-    shards: list[Pieces], chosen: Bools, first_piece: int, sampling: Sampling, parts: int
-) -> tuple[None, list[Samples | Kept]]:
+    shards: list[Pieces], chosen: Bools, first_piece: int, sampling: Sampling, parts: int, owner: type
+) -> tuple[Mail, list[Kept]]:
     room = int(sum(shard.lengths.sum() for shard in shards)) * 4 // sampling.spacing + 8 * len(chosen)
-    found = Samples(np.empty(room, np.int64), np.empty(room, np.int64))
+    keys = np.empty(room, np.int64)
     kept = Kept(
         np.zeros(len(chosen) + 1, np.int64),
         np.zeros(len(chosen), np.int64),
         np.empty(room, np.int32),
-        np.empty(room, np.uint16),
+        np.zeros(parts, np.int64),
         np.zeros((len(chosen), SKETCH_WORDS), np.int64),
         np.zeros(len(chosen), np.int64),
     )
     done, motifs = 0, Motifs(np.empty(MAX_PIECE + 4, np.int32), np.empty(MAX_PIECE, np.int64))
     for shard in shards:
-        _sample(shard, chosen, done, first_piece, sampling, parts, motifs, found, kept)
+        _sample(shard, chosen, done, sampling, motifs, keys, kept)
         done += shard.size
-    total = kept.starts[-1]
-    kept = kept._replace(positions=kept.positions[:total], partitions=kept.partitions[:total])
-    bounds = offsets_of(np.bincount(kept.partitions, minlength=parts))
-    dealt = Samples(np.empty(total, np.int64), np.empty(total, np.int64))
-    _partition(found, kept.partitions, bounds.copy(), dealt)
-    return None, [*(Samples(dealt.keys[a:b], dealt.owners[a:b]) for a, b in pairwise(bounds)), kept]
+    bounds = offsets_of(kept.sent)
+    dealt = Samples(np.empty(bounds[-1], np.int64), np.empty(bounds[-1], owner))
+    _partition(keys, kept, first_piece, bounds.copy(), dealt)
+    return tuple(Ragged(column, bounds) for column in dealt), [
+        kept._replace(places=kept.places[: bounds[-1]])
+    ]
 
 
-def reduce_partition(groups: list[Samples], answered: int) -> tuple[None, list[Answers]]:
-    """Answers go to the last `answered` groups; the others are the dictionary."""
-    samples = Samples(joined([group.keys for group in groups]), joined([group.owners for group in groups]))
+def reduce_partition(mail: list[Mail], group_starts: I64) -> tuple[Mail, list[Any]]:
+    """The dictionary's samples come first, and get no answers."""
+    samples = Samples(*opened(mail))
     total = len(samples.keys)
-    answers = Answers(np.empty(total, np.int64), np.empty(total, np.int32))
+    answers = Answers(np.empty_like(samples.owners), np.empty(total, np.uint8))
     _reduce(samples, np.zeros(2 << total.bit_length(), np.int32), np.empty(total, np.int32), answers)
-    bounds = offsets_of([len(group.keys) for group in groups])[len(groups) - answered :]
-    return None, [Answers(answers.partners[a:b], answers.counts[a:b]) for a, b in pairwise(bounds)]
+    bounds = samples.owners.searchsorted((2 * group_starts).astype(samples.owners.dtype))  # sorted by group
+    return tuple(Ragged(column[bounds[0] :], bounds - bounds[0]) for column in answers), []
+
+
+@inline
+def partition_of(place: int) -> int:
+    return place & ((1 << PARTITION_BITS) - 1)
 
 
 @inline
@@ -212,16 +213,9 @@ def _hash_motifs(data: U8, origin: int, count: int, length: int, motifs: Motifs)
 
 @kernel
 def _sample(
-    shard: Pieces,
-    chosen: Bools,
-    done: int,
-    first_piece: int,
-    sampling: Sampling,
-    parts: int,
-    motifs: Motifs,
-    out: Samples,
-    kept: Kept,
+    shard: Pieces, chosen: Bools, done: int, sampling: Sampling, motifs: Motifs, keys: I64, kept: Kept
 ) -> None:
+    """A key's last bit is the strand that it was found on."""
     length, spacing = sampling
     data, sketches = shard.data, kept.sketches
     threshold = (MOTIF_SPACING << 16) // spacing
@@ -248,19 +242,21 @@ def _sample(
                 load64(motifs.keys, 8 * (sample - first)),
                 load32(motifs.positions, 4 * (sample - first)),
             )
-            store64(out.keys, 8 * sample, key)
-            store64(out.owners, 8 * sample, ((first_piece + piece) << 1) | (position & 1))
-            store32(kept.positions, 4 * sample, position >> 1)
-            store16(kept.partitions, 2 * sample, (((key >> 32) & 0xFFFF) * parts) >> 16)
+            partition = (((key >> 32) & 0xFFFF) * len(kept.sent)) >> 16
+            store64(keys, 8 * sample, (key & ~1) | (position & 1))
+            store32(kept.places, 4 * sample, ((position >> 1) << PARTITION_BITS) | partition)
+            kept.sent[partition] += 1
         kept.starts[piece + 1] = total
 
 
 @kernel
-def _partition(samples: Samples, partitions: U16, ends: I64, out: Samples) -> None:
-    for i in range(len(partitions)):
-        place = ends[partitions[i]]
-        out.keys[place], out.owners[place] = samples.keys[i], samples.owners[i]
-        ends[partitions[i]] = place + 1
+def _partition(keys: I64, kept: Kept, first_piece: int, ends: I64, out: Samples) -> None:
+    for piece in range(len(kept.bases)):
+        for i in range(kept.starts[piece], kept.starts[piece + 1]):
+            partition, key = partition_of(load32(kept.places, 4 * i)), load64(keys, 8 * i)
+            place = ends[partition]
+            out.keys[place], out.owners[place] = key | 1, 2 * (first_piece + piece) + (key & 1)
+            ends[partition] = place + 1
 
 
 @inline
@@ -269,10 +265,13 @@ def _slot(key: int, table: I32) -> int:
 
 
 @kernel
-def _reduce(samples: Samples, latest: I32, firsts: I32, answers: Answers) -> None:
-    """`latest` is a hash table of each L-mer's last sample so far, plus one."""
+def _reduce(samples: Samples, latest: I32, tallies: I32, answers: Answers) -> None:
+    """`latest` is a hash table of each L-mer's last sample so far, plus one.
+
+    An L-mer's first sample tallies its count, and each later one holds the complement of that one's index.
+    """
     keys, owners = samples
-    partners, counts = answers
+    partners, count_bits = answers
     for i in range(len(keys)):
         prefetch(latest, 4 * _slot(keys[min(i + LOOK_AHEAD, len(keys) - 1)], latest))
         slot = _slot(keys[i], latest)
@@ -281,10 +280,10 @@ def _reduce(samples: Samples, latest: I32, firsts: I32, answers: Answers) -> Non
         last = latest[slot] - 1
         latest[slot] = i + 1
         if last < 0:
-            partners[i], firsts[i], counts[i] = FIRST, i, 1
+            partners[i], tallies[i] = FIRST, 1
         else:
             partners[i] = IN_DICTIONARY if owners[last] < 0 else owners[last] ^ (owners[i] & 1)
-            firsts[i] = firsts[last]
-            counts[firsts[i]] += 1
+            tallies[i] = ~last if tallies[last] > 0 else tallies[last]
+            tallies[~tallies[i]] += 1
     for i in range(len(keys)):
-        counts[i] = counts[firsts[i]]
+        count_bits[i] = bit_length(tallies[i] if tallies[i] > 0 else tallies[~tallies[i]])

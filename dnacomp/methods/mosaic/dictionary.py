@@ -133,7 +133,7 @@ def extend(
     text = new_text((pages + -(-bases // PAGE)) * PAGE)
     text[: len(known)] = known
     tasks = []
-    for shards, span in shard_groups(collection, GROUP_BASES):
+    for shards, span in shard_groups(collection, GROUP_BASES, rounds):
         own = stretches[slice(*stretches[:, 0].searchsorted([span.start, span.stop]))]
         tasks += [(shards, own - [span.start, 0, 0, 0])] * (len(own) > 0)
     at = PAD + pages * PAGE

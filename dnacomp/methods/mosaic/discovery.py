@@ -28,6 +28,7 @@ MAX_SHIFT = 12  # a word holds this many bases more than a probe; seeds find lon
 BROKEN = 5  # with so many differences in a probe, the copy has met an indel or its end
 MENDED = 3
 RETRY = 48  # bases before a diagonal that was passed over gets another chance
+LONG_MATCH, SPARSE = 512, 16
 LOOK_BACK_SLACK = 20 * BIT
 
 
@@ -130,8 +131,8 @@ def consider(trellis: Trellis, at: int, diagonal: int) -> None:
     _add_candidate(trellis, at, diagonal)
 
 
-@helper
-def index_window(trellis: Trellis, stop: int, sparseness: int) -> None:
+@inline
+def _index(trellis: Trellis, stop: int, sparseness: int) -> None:
     """Add the seeds that start before `stop`, of one stride in so many."""
     window, buckets = trellis.window, trellis.buckets
     for start in range(trellis.state.indexed, stop, STRIDE * sparseness):
@@ -141,6 +142,19 @@ def index_window(trellis: Trellis, stop: int, sparseness: int) -> None:
             marks &= marks - 1
             insert(buckets, seed_at(window, at), at)
     trellis.state.indexed = max(stop, trellis.state.indexed)
+
+
+@helper
+def index_piece(trellis: Trellis, stop: int) -> None:
+    """Index the piece up to `stop`. Inside a long match a few seeds will do, as its source has them all."""
+    state, nodes = trellis.state, trellis.nodes
+    for number in range(state.indexed_nodes, state.nodes):
+        since = max(nodes[number - 1].stop, nodes[number].start)
+        if nodes[number].stop - since > LONG_MATCH:
+            _index(trellis, min(since + SEED, stop), 1)
+            _index(trellis, min(nodes[number].stop - 2 * SEED, stop), SPARSE)
+    state.indexed_nodes = state.nodes
+    _index(trellis, stop, 1)
 
 
 @helper
@@ -156,7 +170,7 @@ def look_up(trellis: Trellis, at: int, start: int, stop: int, most: int, lost: b
         return
     state.looked = stop
     if lost and start > state.indexed + STRIDE:
-        index_window(trellis, start, 1)
+        index_piece(trellis, start)
     marks = seed_marks(window, start, stop - start)
     while marks and most:
         place = start + (trailing_zeros(marks) >> 1)

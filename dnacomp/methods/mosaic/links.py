@@ -5,13 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnacomp.arrays import I32, I64, joined, offsets_of
+from dnacomp.arrays import I64, joined, offsets_of
 from dnacomp.coding.mixing import stir
 from dnacomp.jit import helper, kernel
 from dnacomp.limits import MAX_PIECE
-from dnacomp.machine import bit_length
+from dnacomp.machine import bit_length, load32
 from dnacomp.methods.base import Collection
-from dnacomp.methods.mosaic.counts import FIRST, MOTIF_SPACING, Answers, Kept, Sampling, count
+from dnacomp.methods.exchange import Mail, opened
+from dnacomp.methods.mosaic.counts import (
+    FIRST,
+    MOTIF_SPACING,
+    PARTITION_BITS,
+    Answers,
+    Kept,
+    Sampling,
+    count,
+    partition_of,
+)
 from dnacomp.methods.mosaic.levels import LEVELS
 from dnacomp.methods.mosaic.relatives import VOTE_BITS, Relatives, closest, new_relatives
 from dnacomp.methods.pieces import Pieces
@@ -59,13 +69,8 @@ def survey(collection: Collection, dictionary: Pieces | None, options: Options, 
     return Survey(closest(relatives, sampling.spacing // MOTIF_SPACING), joined(stretches), joined(novelty))
 
 
-def link_group(
-    first_piece: int, kept: Kept, parts: list[Answers], sampling: Sampling, nominees: int
-) -> Findings:
-    answers = Answers(
-        joined([part.partners for part in parts]), joined([part.counts for part in parts], np.int32)
-    )
-    cursors = offsets_of([len(part.counts) for part in parts])
+def link_group(first_piece: int, kept: Kept, mail: list[Mail], sampling: Sampling, nominees: int) -> Findings:
+    answers, cursors = Answers(*opened(mail)), offsets_of(kept.sent)
     pieces = len(kept.bases)
     relatives = new_relatives(pieces, nominees)._replace(sketches=kept.sketches, samples=kept.sketched)
     out = Findings(
@@ -73,8 +78,8 @@ def link_group(
         np.empty((int(kept.bases.sum()) // MIN_STRETCH + 1, 4), np.int64),
         np.zeros(pieces, np.int64),
     )
-    own = Answers(np.empty(MAX_PIECE, np.int64), np.empty(MAX_PIECE, np.int32))
-    found = _link(first_piece, kept, answers, cursors, sampling, own, np.zeros((3, MAX_PIECE), np.int64), out)
+    own = Answers(np.empty(MAX_PIECE, np.int64), np.empty(MAX_PIECE, np.uint8))
+    found = _link(first_piece, kept, answers, cursors, sampling, own, np.zeros((4, MAX_PIECE), np.int64), out)
     return out._replace(stretches=out.stretches[:found].copy())
 
 
@@ -92,7 +97,7 @@ def _vote(piece: int, own: Answers, samples: int, scratch: I64, nominees: I64) -
                 slot = (slot + 1) & (size - 1)
             used[count], partners[slot] = slot, partner
             count += tallies[slot] == 0
-            tallies[slot] += (LOUDNESS[bit_length(own.counts[i])] << VOTE_BITS) + 1
+            tallies[slot] += (LOUDNESS[own.count_bits[i]] << VOTE_BITS) + 1
     for place in range(min(count, len(nominees))):
         best = 0
         for i in range(count):
@@ -106,14 +111,14 @@ def _vote(piece: int, own: Answers, samples: int, scratch: I64, nominees: I64) -
 
 @helper
 def _find_stretches(
-    piece: int, bases: int, positions: I32, own: Answers, sampling: Sampling, out: I64, count: int
+    piece: int, bases: int, positions: I64, own: Answers, sampling: Sampling, out: I64, count: int
 ) -> tuple[int, int]:
     """List the long runs of L-mers that no earlier piece holds, and count the other new L-mers."""
     max_gap = MAX_GAP_SAMPLES * sampling.spacing
     returns = recurs = 0
     for i in range(len(positions)):
         returns += own.partners[i] != FIRST and (i == 0 or own.partners[i - 1] == FIRST)
-        recurs += own.counts[i] > 1
+        recurs += own.count_bits[i] > 1
     is_copy = returns * COPY_SAMPLES > len(positions)
     shortest = (
         MIN_SAMPLES_IN_COPY * sampling.spacing if is_copy else MIN_STRETCH if recurs else MIN_LONE_STRETCH
@@ -126,12 +131,12 @@ def _find_stretches(
             and own.partners[i] == FIRST
             and (i == first or positions[i] - positions[i - 1] < max_gap)
         ):
-            recurring += own.counts[i] > 1
+            recurring += own.count_bits[i] > 1
             i += 1
         if i == first:
             i += 1
             continue
-        start, stop = positions[first] + 0, positions[i - 1] + sampling.length
+        start, stop = positions[first], positions[i - 1] + sampling.length
         start = 0 if first == 0 and start < max_gap else start
         stop = bases if i == len(positions) and bases - stop < max_gap else stop
         follows = (
@@ -158,19 +163,22 @@ def _link(
     cursors: I64,
     sampling: Sampling,
     own: Answers,
-    votes: I64,
+    scratch: I64,
     out: Findings,
 ) -> int:
-    stretches = 0
+    stretches, positions = 0, scratch[3]
     for piece in range(len(kept.bases)):
         start, stop = kept.starts[piece], kept.starts[piece + 1]
         for i in range(start, stop):
-            place = cursors[kept.partitions[i]]
-            cursors[kept.partitions[i]] = place + 1
-            own.partners[i - start], own.counts[i - start] = answers.partners[place], answers.counts[place]
+            partition = partition_of(load32(kept.places, 4 * i))
+            place = cursors[partition]
+            cursors[partition] = place + 1
+            own.partners[i - start] = answers.partners[place]
+            own.count_bits[i - start] = answers.count_bits[place]
+            positions[i - start] = load32(kept.places, 4 * i) >> PARTITION_BITS
         number = first_piece + piece
-        _vote(number, own, stop - start, votes, out.relatives.nominees[piece])
+        _vote(number, own, stop - start, scratch, out.relatives.nominees[piece])
         stretches, out.novelty[piece] = _find_stretches(
-            number, kept.bases[piece], kept.positions[start:stop], own, sampling, out.stretches, stretches
+            number, kept.bases[piece], positions[: stop - start], own, sampling, out.stretches, stretches
         )
     return stretches

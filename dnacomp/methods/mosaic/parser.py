@@ -15,7 +15,7 @@ from dnacomp.methods.mosaic.discovery import (
     PROBE,
     consider,
     differences_ahead,
-    index_window,
+    index_piece,
     look_up,
     probe,
 )
@@ -50,7 +50,6 @@ from dnacomp.methods.pieces import EXCEPTIONS, RUN, Pieces, base_count, load_run
 MIN_BLANK = 16  # a literal does not spell out a run of exceptions this long
 RIVAL = 8 * BIT  # a path this close to the best may yet win
 LOOK_STEP = 4  # new positions that make a search worth its call
-LONG_MATCH, SPARSE = 512, 16
 HOPELESS = 64 * BIT
 SKIP_SHIFT = 7  # in new sequence, skip a 128th of the way since the last copy
 
@@ -245,22 +244,6 @@ def _emit(
     return count
 
 
-@helper
-def _index_piece(trellis: Trellis, spans: Spans, first: int, last: int) -> None:
-    """Index a finished piece. Deep inside a long match a few seeds will do, since the source has them all."""
-    at = trellis.state.begin
-    for span in range(first, last):
-        stop, diagonal = at + spans.lengths[span], spans.sources[span] - at
-        while spans.sources[span] < LITERAL_SPAN and stop - at > LONG_MATCH:
-            mismatch = next_mismatch(trellis, at, diagonal, stop)
-            if mismatch - at > LONG_MATCH:
-                index_window(trellis, at + SEED, 1)
-                index_window(trellis, mismatch - 2 * SEED, SPARSE)
-            at = mismatch + 1
-        at = stop
-    index_window(trellis, trellis.state.end - SEED + 1, 1)
-
-
 @kernel
 def _parse(trellis: Trellis, pieces: Pieces, parents: I64, spans: Spans) -> int:
     """Go on from the piece in the state while a piece's spans surely fit. Returns how many were made."""
@@ -278,12 +261,13 @@ def _parse(trellis: Trellis, pieces: Pieces, parents: I64, spans: Spans) -> int:
         )
         if state.begin == state.end:
             continue
-        state.wild, state.indexed = run_count(pieces.data, at, EXCEPTIONS), starts[piece]
+        state.wild = run_count(pieces.data, at, EXCEPTIONS)
+        state.indexed, state.indexed_nodes = state.begin, 1
         _mark_exceptions(trellis, pieces, piece, turned, 0)
         parent = piece - parents[piece]
         last = _find_path(trellis, (starts[parent if parent >= 0 else piece], starts[max(piece - 1, 0)]))
-        first, count = count, _emit(trellis, last, pieces, piece, turned, spans, count)
+        count = _emit(trellis, last, pieces, piece, turned, spans, count)
         _mark_exceptions(trellis, pieces, piece, turned, 3)
-        _index_piece(trellis, spans, first, count)
+        index_piece(trellis, state.end - SEED + 1)
     state.piece = len(parents)
     return count

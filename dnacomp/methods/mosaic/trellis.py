@@ -48,7 +48,9 @@ CANDIDATE = _fields("diagonal next cost since entry origin high far")
 # follows is cheapest from the node `literal_from`. The diagonals are the path's latest distinct ones.
 NODE = _fields("start stop total parent literal_from diagonal second third")
 # `wild` counts the piece's runs of exceptions. A literal up to `at` costs `floor + LITERAL * at` or more.
-STATE = _fields("piece begin end live nodes wild indexed looked floor lookups patience look_back")
+STATE = _fields(
+    "piece begin end live nodes wild indexed indexed_nodes looked floor lookups patience look_back"
+)
 TRIED = _fields("diagonal until")
 
 

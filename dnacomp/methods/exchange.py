@@ -1,0 +1,101 @@
+"""All-to-all: every task of one round has something for every task of the next.
+
+Sent directly, the parts number the square of the tasks, and on a cluster each has its price. So tasks
+grow with the collection as far as memory allows, and past that the mail goes through relays, in which
+no task makes more than FAN parts.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from dnacomp.arrays import Array, batches
+from dnacomp.methods.rounds import Handle, Rounds, Task
+from dnacomp.ragged import Ragged
+
+FAN = 64
+
+Mail = tuple[Ragged, ...]  # columns, each with an item for each target
+Heap = list[tuple[Handle, int]]  # the mail for a run of targets, in the senders' order, with its sizes
+
+
+def task_size(total: int, usual: int, rounds: Rounds) -> int:
+    """How much of `total` one task should take, where `usual` is what it can hold on any executor."""
+    return min(max(total // (FAN - FAN // 8), usual), usual * rounds.headroom)  # runs are seldom quite full
+
+
+def exchange(
+    rounds: Rounds,
+    stage: str,
+    function: Callable[..., tuple[Mail, Sequence[Any]]],
+    tasks: Iterable[Task],
+    senders: int,
+    targets: int,
+    kept: int = 0,
+) -> tuple[list[list[Handle]], list[list[Handle]]]:
+    """Run `senders` tasks, each of which returns its mail and `kept` other values.
+
+    Returns each target's mail, for `opened`, and each sender's other values.
+    """
+    levels = next(count for count in range(1, 64) if FAN**count >= targets)
+    fan = next(count for count in range(1, FAN + 1) if count**levels >= targets)
+    width = fan ** (levels - 1)  # of the runs of targets that share a part
+    parts = -(-targets // width)
+    heaps: list[Heap] = [[] for _ in range(parts)]
+    others, largest = [], 0
+    sending = ((width, function, *task) for task in tasks)
+    for sizes, handles in rounds.scatter(stage, send, sending, parts + kept, senders):
+        _pile(heaps, handles, sizes)
+        others.append(handles[parts:])
+        largest = max(largest, sum(sizes))
+    while width > 1:
+        width //= fan
+        heaps = _relayed(rounds, heaps, width, fan, largest)[: -(-targets // width)]
+    return [[handle for handle, _ in heap] for heap in heaps], others
+
+
+def opened(mail: list[Mail]) -> list[Array]:
+    """One target's columns, with the senders' items end to end."""
+    return [np.concatenate([item.data for item in column]) for column in zip(*mail, strict=True)]
+
+
+def send(width: int, function: Callable[..., Any], *task: Any) -> tuple[list[int], list[Any]]:
+    mail, others = function(*task)
+    sizes, parts = _divided(mail, width, -(-mail[0].size // width))
+    return sizes, [*parts, *others]
+
+
+def relay(mail: list[Mail], width: int, fan: int) -> tuple[list[int], list[Mail]]:
+    """Merge several senders' mail for the same targets, and divide it more finely."""
+    by_target = np.arange(len(mail) * mail[0][0].size).reshape(len(mail), -1).T.ravel()
+    merged = (Ragged.take_from(column, by_target) for column in zip(*mail, strict=True))
+    return _divided(tuple(Ragged(data, offsets[:: len(mail)].copy()) for data, offsets in merged), width, fan)
+
+
+def _divided(mail: Mail, width: int, count: int) -> tuple[list[int], list[Mail]]:
+    edges = np.minimum(np.arange(count + 1) * width, mail[0].size).tolist()
+    parts = [tuple(column.part(start, stop) for column in mail) for start, stop in pairwise(edges)]
+    return [sum(column.data.nbytes for column in part) for part in parts], parts
+
+
+def _pile(heaps: list[Heap], handles: list[Handle], sizes: list[int]) -> None:
+    for heap, handle, size in zip(heaps, handles, sizes, strict=False):
+        if size or not heap:  # one empty part stays, to tell the columns' types
+            heap.append((handle, size))
+
+
+def _relayed(rounds: Rounds, heaps: list[Heap], width: int, fan: int, limit: int) -> list[Heap]:
+    """A relay takes at most `limit` bytes. Uses up `heaps`, so that what was relayed is freed."""
+    runs = [
+        (number, count)
+        for number, heap in enumerate(heaps)
+        for count in np.diff(batches(np.array([size for _, size in heap]), limit)).tolist()
+    ]
+    tasks = (([heaps[number].pop(0)[0] for _ in range(count)], width, fan) for number, count in runs)
+    finer: list[Heap] = [[] for _ in range(len(heaps) * fan)]
+    relayed = rounds.scatter("relay", relay, tasks, fan, len(runs))
+    for (sizes, handles), (number, _) in zip(relayed, runs, strict=True):
+        _pile(finer[number * fan : (number + 1) * fan], handles, sizes)
+    return finer
