@@ -20,6 +20,7 @@ from .pool import Actor, Node, Pool, Watch, cause_of, living_nodes
 
 MAX_FAILURES = 4  # of one task, after which it is taken to be their cause
 QUEUE = 2  # tasks at an actor: the second one's inputs arrive while the first runs
+TOGETHER = 6  # parts in one of Ray's objects, which each cost a millisecond, where none is sent anywhere
 INLINE_BYTES = 32 << 10  # a larger call waits in the object store, which spills, and not in this process
 
 
@@ -113,9 +114,9 @@ class Scheduler:
             places.append((bundle, value.place, value.key if cached else None))
         actor = min(free, key=lambda actor: (len(actor.queue), -near[actor.node]))
         actor.cached.update(key for _, _, key in places if key)
-        parts = len(task.outputs)
-        run = actor.handle.run.options(num_returns=1 + parts) if parts else actor.handle.run
-        returned = run.remote(task.call, task.files, places, parts, *bundles)
+        parts, together = len(task.outputs), TOGETHER if self._one_node else 1
+        run = actor.handle.run.options(num_returns=1 - (-parts // together)) if parts else actor.handle.run
+        returned = run.remote(task.call, task.files, places, parts, together, *bundles)
         result, *made = returned if parts else [returned]
         actor.queue.append(task)
         self._watch(result, functools.partial(self._answered, actor, task, made))

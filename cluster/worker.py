@@ -38,7 +38,8 @@ class Worker(logging.Handler):
         log = logging.getLogger("dnacomp")
         log.addHandler(self)
         log.setLevel(logging.INFO)
-        importlib.import_module("dnacomp.pipeline.tokenise")  # and numba, before the first task waits for it
+        for module in ("pipeline.tokenise", "methods.mosaic.method", "jit.loader"):  # before a task waits
+            importlib.import_module(f"dnacomp.{module}")
         gc.freeze()  # so that no collection walks all those modules again
         reuse_memory()
         _limit_memory(memory + HEADROOM_BYTES)
@@ -52,8 +53,10 @@ class Worker(logging.Handler):
     def forget(self, key: Key) -> None:
         self._shared.pop(key, None)
 
-    def run(self, call: Parcel, files: Files, places: list[Place], parts: int, *bundles: Bundle) -> Any:
-        """A Result, or None if a file is not here, then a bundle or None for each part.
+    def run(
+        self, call: Parcel, files: Files, places: list[Place], parts: int, together: int, *bundles: Bundle
+    ) -> Any:
+        """A Result, or None if a file is not here; then a bundle or None for each `together` parts.
 
         Ray wants to know the number of results before the call.
         """
@@ -64,13 +67,13 @@ class Worker(logging.Handler):
                 inputs = [self._value(bundles[bundle][at], key) for bundle, at, key in places]
                 summary, values = run_call(call, inputs) if parts else (run_call(call, inputs), ())
                 assert len(values) == parts
-                made, layout = bundled([Parcel.of(value) for value in values])
+                made, layout = bundled([Parcel.of(value) for value in values], together)
                 result = Result(Parcel.of(summary), layout=layout)
             except Exception as error:
                 result = Result(self._packed(error), failed=True)
             result = result._replace(cpu_seconds=time.process_time() - start, notices=tuple(self._notices))
             self._notices.clear()
-        return (result, *made, *[None] * (parts - len(made))) if parts else result
+        return (result, *made, *[None] * (-(-parts // together) - len(made))) if parts else result
 
     def _value(self, parcel: Parcel, key: Key | None) -> Any:
         """A shared value is opened once, so what it caches lasts. Its arrays stay in the object store."""
@@ -95,23 +98,23 @@ class Worker(logging.Handler):
         return packed
 
 
-def bundled(parts: list[Parcel]) -> tuple[list[Bundle], tuple[tuple[int, int, int], ...]]:
-    """Bundles that Ray keeps on this node, and where each part is. A large part has one to itself."""
+def bundled(parts: list[Parcel], together: int) -> tuple[list[Bundle], tuple[tuple[int, int, int], ...]]:
+    """Bundles that Ray keeps on this node, and where each part is. A large run has one to itself."""
     bundles: list[Bundle] = []
     layout = []
     filling, room = 0, 0
-    for part in parts:
-        size = part.size
+    for start in range(0, len(parts), together):
+        run = parts[start : start + together]
+        size, number = sum(part.size for part in run), len(bundles)
         if size >= BUNDLE_BYTES:
-            layout.append((len(bundles), 0, size))
-            bundles.append([part])
-            continue
-        if room <= 0:
-            filling, room = len(bundles), BUNDLE_BYTES
             bundles.append([])
-        layout.append((filling, len(bundles[filling]), size))
-        bundles[filling].append(part)
-        room -= size
+        elif room <= 0:
+            filling, room = number, BUNDLE_BYTES - size
+            bundles.append([])
+        else:
+            number, room = filling, room - size
+        layout += [(number, len(bundles[number]) + i, part.size) for i, part in enumerate(run)]
+        bundles[number] += run
     if room > 0:
         bundles[filling].append(Parcel(b"", [np.zeros(room, np.uint8)]))
     return bundles, tuple(layout)

@@ -11,11 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from dnacomp.arrays import Array, batches
+from dnacomp.arrays import I64, Array, batches, offsets_of
 from dnacomp.methods.rounds import Handle, Rounds, Task
 from dnacomp.ragged import Ragged
 
 FAN = 64
+TASKS = 40  # full ones: with the smaller ones at the end they are still within FAN
+SHARES, MAX_SHARES = 2, 20  # a task takes at most half of a worker's share of what is left
+TAPER = 3  # but at least a third of what the first took
 
 Mail = tuple[Ragged, ...]  # columns, each with an item for each target
 Heap = list[tuple[Handle, int]]  # the mail for a run of targets, in the senders' order, with its sizes
@@ -23,7 +26,19 @@ Heap = list[tuple[Handle, int]]  # the mail for a run of targets, in the senders
 
 def task_size(total: int, usual: int, rounds: Rounds) -> int:
     """How much of `total` one task should take, where `usual` is what it can hold on any executor."""
-    return min(max(total // (FAN - FAN // 8), usual), usual * rounds.headroom)  # runs are seldom quite full
+    return min(max(total // TASKS, usual), usual * rounds.headroom)
+
+
+def divide(sizes: I64, usual: int, rounds: Rounds) -> I64:
+    """Bounds of runs of work that make a task each. They shrink towards the end, so workers end together."""
+    offsets, shares = offsets_of(sizes), min(SHARES * max(rounds.workers, 1), MAX_SHARES)
+    total, bounds = int(offsets[-1]), [0]
+    least, most = max(total // min(TAPER * shares, TASKS), usual >> 8), task_size(total, usual, rounds)
+    while bounds[-1] < len(sizes):
+        done = int(offsets[bounds[-1]])
+        size = min(max((total - done) // shares, least), most)
+        bounds.append(max(int(offsets.searchsorted(done + size, "right")) - 1, bounds[-1] + 1))
+    return np.array(bounds, np.int64)
 
 
 def exchange(

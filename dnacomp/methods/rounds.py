@@ -23,7 +23,8 @@ class Rounds(Protocol):
     `tasks` has no length. No result may depend on the executor or its number of workers.
     """
 
-    headroom: int  # how many times its usual size a task may be; more than 1 where a worker has --memory
+    workers: int  # to keep busy: this and the next may decide how work is divided, and nothing else
+    headroom: int  # how many times its usual size a task may be
 
     def map(
         self, stage: str, function: Callable[..., R], tasks: Iterable[Task], total: int | None = None

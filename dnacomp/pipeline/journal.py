@@ -19,6 +19,8 @@ from dnacomp.pipeline.executor import Executor, StageReport, resolved
 from dnacomp.pipeline.parcels import Parcel, ReducingPickler
 from dnacomp.pipeline.work_folder import WorkFolder
 
+PLANNED_WORKERS = 16  # whatever their number, so that a job has the same tasks when it resumes
+
 
 class Live(Handle):
     def __init__(self, name: tuple[str, int], inner: Handle) -> None:
@@ -37,7 +39,7 @@ class Saved(Handle):
 class Journal(Executor):
     def __init__(self, inner: Executor, folder: WorkFolder) -> None:
         super().__init__()
-        self.headroom = inner.headroom
+        self.workers, self.headroom = PLANNED_WORKERS, inner.headroom
         self._inner = inner
         self._folder = folder
 

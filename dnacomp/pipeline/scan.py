@@ -21,7 +21,7 @@ from dnacomp.pipeline.cuts import cut
 from dnacomp.pipeline.executor import Executor
 from dnacomp.ragged import Ragged, equal_bytes
 
-SCAN_TASKS, MAX_TASK_SHARDS = 24, 4  # past so many tasks each takes more shards, as a task has a price on Ray
+WORKER_TASKS, MAX_TASK_SHARDS = 6, 4  # past so many tasks for a worker, each takes more shards
 
 
 class Summary(NamedTuple):
@@ -86,7 +86,9 @@ def scan_files(files: list[InputFile], executor: Executor) -> Scan:
 
 def scan_sources(sources: Iterable[shards.Source], executor: Executor, total: int | None) -> Scan:
     """`total` is about how many shards there are, where that is known."""
-    step = min((total or 0) // SCAN_TASKS + 1, MAX_TASK_SHARDS * executor.headroom)
+    step = min(
+        (total or 0) // (WORKER_TASKS * max(executor.workers, 1)) + 1, MAX_TASK_SHARDS * executor.headroom
+    )
     tasks, total = zip(shards.batched(sources, step)), total and -(-total // step)
     parts: list[Summary] = []
     handles, sizes = [], []
@@ -105,7 +107,8 @@ def scan_sources(sources: Iterable[shards.Source], executor: Executor, total: in
     unmarked = np.array([len(part.counts) > 0 and part.layouts.data[0] == 0 for part in parts], bool)
     sample_starts = np.append(row_starts[:-1][opened], row_starts[-1])
     # A shard's first row has no mark if it goes on from the shard before, or opens a raw sequence.
-    continued = np.setdiff1d(row_starts[:-1][unmarked], sample_starts)
+    continued = row_starts[:-1][unmarked]
+    continued = continued[sample_starts[sample_starts.searchsorted(continued)] != continued]
     if len(continued):
         kept = np.delete(np.arange(row_starts[-1]), continued)
         layouts = _stitched(layouts, sums_of(lengths, piece_starts), continued).take(kept)

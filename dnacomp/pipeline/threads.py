@@ -25,9 +25,9 @@ class ThreadExecutor(Executor):
         self, jobs: int | None = None, memory: int = Options.memory, spill_folder: str | None = None
     ) -> None:
         super().__init__()
-        self.jobs = max(1, min(jobs or available_cpus(), memory // 2 // TASK_BYTES))
+        self.workers = max(1, min(jobs or available_cpus(), memory // 2 // TASK_BYTES))
         self._store = Store(memory // 4, spill_folder)
-        self._pool = ThreadPoolExecutor(self.jobs, "dnacomp")
+        self._pool = ThreadPoolExecutor(self.workers, "dnacomp")
 
     def run(
         self, report: StageReport, function: Callable[..., Any], tasks: Iterable[Task], parts: int
@@ -44,7 +44,7 @@ class ThreadExecutor(Executor):
         try:
             for task in tasks:
                 pending.append(self._pool.submit(self._call, function, task, parts))
-                if len(pending) >= TASKS_AHEAD * self.jobs:
+                if len(pending) >= TASKS_AHEAD * self.workers:
                     yield oldest()
             while pending:
                 yield oldest()

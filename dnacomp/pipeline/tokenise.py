@@ -7,20 +7,19 @@ from typing import Any
 import numpy as np
 
 from dnacomp.archive.writer import Writer
-from dnacomp.arrays import I64, Bools, as_array, batches, groups, inverse, offsets_of, sums_of
+from dnacomp.arrays import I64, Bools, as_array, groups, inverse, offsets_of, sums_of
 from dnacomp.cache import lazy
 from dnacomp.errors import DamagedError, SelfCheckError
 from dnacomp.limits import MAX_SEGMENT_PIECES, MAX_SEGMENT_RESIDUES
 from dnacomp.methods.base import Collection, Encoded, Method, Model, Plan, SegmentDecoder
-from dnacomp.methods.exchange import Mail, exchange, task_size
+from dnacomp.methods.exchange import Mail, divide, exchange
 from dnacomp.methods.pieces import Pieces
 from dnacomp.methods.rounds import Handle, Task
 from dnacomp.pipeline.executor import Executor
 from dnacomp.pipeline.scan import Scan
 from dnacomp.ragged import Ragged
 
-TASK_RESIDUES = 1 << 27  # the archive's bytes depend on none of these
-DEAL_TASKS, TOKENISE_TASKS = 4, 24  # at least, where there is work enough
+TASK_RESIDUES = 1 << 27  # the archive's bytes do not depend on it
 PLAIN_WEIGHT = 4  # a plain residue takes the memory of four packed ones
 PIECE_WEIGHT = 200
 
@@ -54,7 +53,7 @@ def store_pieces(
     )
 
     weights = scan.lengths * np.where(scan.plain, PLAIN_WEIGHT, 1) + PIECE_WEIGHT
-    task_starts = _split(sums_of(weights[plan.order], plan.bounds), TOKENISE_TASKS, executor)
+    task_starts = divide(sums_of(weights[plan.order], plan.bounds), TASK_RESIDUES, executor)
     task_of = np.full(len(wanted), -1, np.int64)
     task_of[plan.order] = np.repeat(np.arange(len(task_starts) - 1), np.diff(plan.bounds[task_starts]))
     dealt = _deal(scan, task_of, len(task_starts) - 1, sums_of(weights, scan.shard_starts), executor)
@@ -109,15 +108,9 @@ def tokenise(
     return segments
 
 
-def _split(weights: I64, tasks: int, executor: Executor) -> I64:
-    total = int(weights.sum())
-    largest = task_size(total, TASK_RESIDUES, executor)
-    return batches(weights, min(largest, max(total // tasks, TASK_RESIDUES >> 8)))
-
-
 def _deal(scan: Scan, task_of: I64, count: int, shard_weights: I64, executor: Executor) -> list[list[Handle]]:
     """The mail of each tokenising task."""
-    bounds = _split(shard_weights, DEAL_TASKS, executor)
+    bounds = divide(shard_weights, TASK_RESIDUES, executor)
     tasks = (
         ([scan.shards.pop(0) for _ in range(size)], task_of[start:stop], count)
         for size, (start, stop) in zip(np.diff(bounds), pairwise(scan.shard_starts[bounds]), strict=True)

@@ -39,7 +39,10 @@ def localised(spans: Spans, counts: I64) -> tuple[I64, I64, Spans]:
     lowest = np.where(reverse, places - lengths + 1, places)[cites] - PAD
     first = lowest // PAGE
     spread = (lowest + lengths[cites] - 1) // PAGE - first + 1
-    pages, earliest = np.unique(ranges(first, spread), return_index=True)
+    cited = ranges(first, spread)
+    by_page = np.argsort(cited, kind="stable")
+    earliest = by_page[np.diff(cited[by_page], prepend=-1) != 0]
+    pages = cited[earliest]
     pieces = (
         offsets_of(counts).searchsorted(np.repeat(offsets_of(lengths)[:-1][cites], spread)[earliest], "right")
         - 1

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnacomp.arrays import I16, I32, I64, U8, Array, as_array
+from dnacomp.arrays import I16, I32, I64, U8, Array, as_array, distinct
 from dnacomp.coding import range_coder
 from dnacomp.coding.range_coder import Coder, code_bit, code_slots, code_symbol, decoding, peek_slot
 from dnacomp.errors import DamagedError
@@ -37,7 +37,7 @@ def train(text: U8, bases: int) -> bytes:
     """Tables for this text, as many as it can pay for: their number, their contexts, then root counts."""
     tables, contexts = next(shape for least, shape in SHAPES if bases >= least)
     pages = -(-bases // PAGE)
-    sample = np.unique(np.linspace(0, pages - 1, TRAINING_PAGES).astype(np.int64))
+    sample = distinct(np.linspace(0, pages - 1, TRAINING_PAGES).astype(np.int64))
     counts = np.zeros((tables, contexts, 64), np.int64)
     scratch = np.empty((PAGE // 3 // STRETCH, TABLES), np.uint8)
     _count(text, bases, sample, np.zeros((0, TABLES), np.int16), scratch, counts)

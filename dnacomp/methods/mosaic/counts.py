@@ -25,7 +25,7 @@ from dnacomp.machine import (
     trailing_zeros,
 )
 from dnacomp.methods.base import Collection
-from dnacomp.methods.exchange import Mail, exchange, opened, task_size
+from dnacomp.methods.exchange import Mail, divide, exchange, opened, task_size
 from dnacomp.methods.mosaic.bases import LOW_BITS, first_bases, other_strand, word_at
 from dnacomp.methods.mosaic.relatives import SKETCH_WORDS
 from dnacomp.methods.pieces import HEAD, Pieces, base_count
@@ -35,7 +35,6 @@ from dnacomp.ragged import Ragged
 MOTIF_SPACING = 16  # an L-mer can be sampled if its middle four bases are a palindrome: one in 16
 STRIDE = 24  # positions tested in one word
 FIRST, IN_DICTIONARY = -1, -2  # answers in place of a piece
-GROUPS = 6  # at least, where there is work enough
 GROUP_BASES, GROUP_SAMPLES = 1 << 27, 1 << 21  # at most, as a rule
 PARTITION_SAMPLES = 1 << 20
 PARTITION_BITS = 14
@@ -53,12 +52,12 @@ class Sampling(NamedTuple):
     def of(bases: int, pieces: int, thinning: int, memory: int) -> "Sampling":
         """L keeps chance matches rare. Large collections make up for fewer samples with more relatives.
 
-        Samples that would spill are thinned further, while a piece still gets enough of them.
+        Samples that would take much memory are thinned further, while a piece still gets enough.
         """
         length = 20 if bases < 1 << 31 else 24 if bases < 1 << 39 else 28
         spacing = thinning * (16 if bases < 1 << 26 else 32 if bases < 1 << 29 else 64)
         widest = min(bases // max(pieces, 1) // PIECE_SAMPLES, MAX_SPACING)
-        while bases // spacing * SAMPLE_BYTES > memory // 4 and 2 * spacing <= widest:
+        while bases // spacing * SAMPLE_BYTES > memory // 16 and 2 * spacing <= widest:
             spacing *= 2
         return Sampling(length, spacing)
 
@@ -100,8 +99,7 @@ class Counted(NamedTuple):
 def shard_groups(collection: Collection, usual: int, rounds: Rounds) -> list[tuple[list[Handle], slice]]:
     """Runs of shards with about `usual` wanted residues, or as suits the workers, and their pieces."""
     sizes = sums_of(collection.lengths * collection.wanted, collection.shard_starts)
-    total = int(sizes.sum())
-    bounds = batches(sizes, min(task_size(total, usual, rounds), max(total // GROUPS, usual >> 5)))
+    bounds = divide(sizes, usual, rounds)
     return [
         (collection.shards[a:b], slice(*collection.shard_starts[[a, b]].tolist()))
         for a, b in pairwise(bounds)

@@ -4,6 +4,7 @@ An outside reference, if any, is its first pages. The model's state lists how ma
 block holds; a block of no pages holds the tables for the blocks after it.
 """
 
+import operator
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
@@ -23,9 +24,9 @@ from dnacomp.methods.mosaic import codons
 from dnacomp.methods.mosaic.bases import PAD, append_bases, new_text
 from dnacomp.methods.mosaic.codons import PAGE, PAGE_BYTES
 from dnacomp.methods.mosaic.counts import GROUP_BASES, shard_groups
-from dnacomp.methods.mosaic.seeds import MAX_BASES
+from dnacomp.methods.mosaic.seeds import MAX_BASES, index_dictionary
 from dnacomp.methods.pieces import HEAD, Pieces, runs_offset
-from dnacomp.methods.rounds import Rounds
+from dnacomp.methods.rounds import Handle, Rounds, Task
 
 BLOCK_PAGES = 32
 TASK_BLOCKS, MAX_TASKS = 4, 256
@@ -123,13 +124,11 @@ def most_useful(stretches: I64, room: int) -> I64:
     return stretches[np.sort(ranked[np.cumsum(lengths[ranked]) <= room])]
 
 
-def extend(
-    known: U8, pages: int, stretches: I64, collection: Collection, rounds: Rounds
-) -> tuple[U8, list[bytes], list[int]]:
-    """The dictionary's text with the stretches added on new pages, their blocks, and each block's pages."""
+def extend(known: U8, pages: int, stretches: I64, collection: Collection, rounds: Rounds) -> tuple[U8, int]:
+    """The dictionary's text with the stretches added on new pages, and how many bases those are."""
     bases = int((stretches[:, 2] - stretches[:, 1]).sum())
     if not bases:
-        return known, [], []
+        return known, 0
     text = new_text((pages + -(-bases // PAGE)) * PAGE)
     text[: len(known)] = known
     tasks = []
@@ -140,17 +139,31 @@ def extend(
     for part, count in rounds.map("gather", gather, tasks):
         _append(text, at, part, np.array([PAD]), np.array([count]))
         at += count
+    return text, bases
 
-    new = text[PAD // 4 + pages * PAGE_BYTES :]
-    tables = codons.train(new, bases)
-    step = TASK_BLOCKS * BLOCK_PAGES * PAGE
-    tasks_ = [
+
+def finish(
+    text: U8, pages: int, bases: int, memory: int, rounds: Rounds
+) -> tuple[Handle, list[bytes], list[int]]:
+    """The index of the whole text, the blocks of the bases after its first pages, and each block's pages."""
+    new, new_pages = text[PAD // 4 + pages * PAGE_BYTES :], -(-bases // PAGE)
+    studies: list[Task] = [(index_dictionary, text, (pages + new_pages) * PAGE, memory)]
+    studies += [(_train, new, bases)] * (bases > 0)
+    (_, (index,)), *trained = rounds.scatter("index", operator.call, studies, 1)
+    if not trained:
+        return index, [], []
+    tables, step = trained[0][0], TASK_BLOCKS * BLOCK_PAGES * PAGE
+    tasks = [
         (new[start // 4 : (start + step) // 4 + 1], min(bases - start, step), tables)
         for start in range(0, bases, step)
     ]
-    blocks = [block for made in rounds.map("dictionary", encode_blocks, tasks_) for block in made]
-    counts = np.diff(np.append(np.arange(0, -(-bases // PAGE), BLOCK_PAGES), -(-bases // PAGE)))
-    return text, [tables, *blocks], [0, *counts.tolist()]
+    blocks = [block for made in rounds.map("dictionary", encode_blocks, tasks) for block in made]
+    counts = np.diff(np.append(np.arange(0, new_pages, BLOCK_PAGES), new_pages))
+    return index, [tables, *blocks], [0, *counts.tolist()]
+
+
+def _train(text: U8, bases: int) -> tuple[bytes, list[None]]:
+    return codons.train(text, bases), [None]
 
 
 def gather(shards: list[Pieces], stretches: I64) -> tuple[U8, int]:

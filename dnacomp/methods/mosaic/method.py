@@ -12,7 +12,7 @@ from dnacomp.methods.mosaic.codons import PAGE
 from dnacomp.methods.mosaic.levels import LEVELS
 from dnacomp.methods.mosaic.links import Survey, survey
 from dnacomp.methods.mosaic.order import Forest, cut_segments, losses_of_cuts, walk_forest
-from dnacomp.methods.mosaic.seeds import MAX_BASES, index_dictionary
+from dnacomp.methods.mosaic.seeds import MAX_BASES
 from dnacomp.methods.pieces import Pieces
 from dnacomp.methods.rounds import Rounds
 
@@ -38,9 +38,8 @@ class Mosaic(Method):
         # The dictionary may take a sixteenth of the memory, and so may its index.
         room = min(memory // 4, MAX_BASES - PAGE) - known.pages * PAGE
         stretches = dictionary.most_useful(found.stretches, room)
-        text, blocks, counts = dictionary.extend(text, known.pages, stretches, collection, rounds)
-        bases = (known.pages + sum(counts)) * PAGE
-        ((_, (index,)),) = rounds.scatter("index", index_dictionary, [(text, bases, memory // 16)], 1)
+        text, bases = dictionary.extend(text, known.pages, stretches, collection, rounds)
+        index, blocks, counts = dictionary.finish(text, known.pages, bases, memory // 16, rounds)
 
         links = found.links[:0] if self.options.keep_order else found.links
         order, forest = walk_forest(len(collection.lengths), links)
