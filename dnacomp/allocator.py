@@ -2,7 +2,7 @@
 
 import ctypes
 
-TRIM_THRESHOLD, MMAP_THRESHOLD = -1, -3  # as malloc.h numbers them
+TRIM_THRESHOLD, TOP_PAD, MMAP_THRESHOLD = -1, -2, -3  # as malloc.h numbers them
 
 
 def reuse_memory() -> None:
@@ -10,3 +10,4 @@ def reuse_memory() -> None:
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         mallopt(MMAP_THRESHOLD, 32 << 20)  # the most that it allows
         mallopt(TRIM_THRESHOLD, 128 << 20)
+        mallopt(TOP_PAD, 64 << 20)  # or else a thread's spare heaps are unmapped all the same

@@ -121,10 +121,9 @@ def pack_letters(target: Array, to: int, source: Array, start: int, letters: int
     return ~marks_between(spelled ^ chars, 0, 0, 0, 0)
 
 
-def same_bits(one: Array, one_bit: int, other: Array, other_bit: int) -> bool:
-    """Whether VECTOR bytes' worth of bits are equal, from these bits on. It reads one byte more."""
-    first, second = (
-        _number(array, bit >> 3, VECTOR + 1) >> (bit & 7)
-        for array, bit in ((one, one_bit), (other, other_bit))
+def differing_words(one: Array, one_bit: int, other: Array, other_bit: int) -> int:
+    """A bit for each 64-bit word that differs, in VECTOR bytes from these bits on. It reads one byte more."""
+    xor = (_number(one, one_bit >> 3, VECTOR + 1) >> (one_bit & 7)) ^ (
+        _number(other, other_bit >> 3, VECTOR + 1) >> (other_bit & 7)
     )
-    return (first ^ second) % (1 << 8 * VECTOR) == 0
+    return sum(bool(_unsigned(xor >> 64 * i)) << i for i in range(VECTOR // 8))

@@ -64,7 +64,7 @@ def define_instructions() -> None:
     _define(machine.marks_between, types.int64, _marks_between)
     _define(machine.unpack_letters, types.none, _unpack_letters)
     _define(machine.pack_letters, types.int64, _pack_letters)
-    _define(machine.same_bits, types.boolean, _same_bits)
+    _define(machine.differing_words, types.int64, _differing_words)
     type_callable(machine.is_a)(lambda _: lambda value, kind: types.boolean)
     lower_builtin(machine.is_a, types.BaseNamedTuple, types.NamedTupleClass)(_is_a)
 
@@ -153,7 +153,7 @@ def _pack_letters(b: Any, target: Memory, to: Any, source: Memory, start: Any, l
     return b.bitcast(b.icmp_unsigned("!=", spelled, b.bitcast(chars, BYTES)), I64)
 
 
-def _same_bits(b: Any, one: Memory, one_bit: Any, other: Memory, other_bit: Any) -> Any:
+def _differing_words(b: Any, one: Memory, one_bit: Any, other: Memory, other_bit: Any) -> Any:
     def words(array: Memory, bit: Any) -> Any:
         at, skipped = b.ashr(bit, I64(3)), b.and_(bit, I64(7))
         low = b.lshr(array.load(at, WORDS), _every(b, WORDS, skipped))
@@ -161,4 +161,4 @@ def _same_bits(b: Any, one: Memory, one_bit: Any, other: Memory, other_bit: Any)
         return b.or_(low, high)
 
     differing = b.icmp_unsigned("!=", words(one, one_bit), words(other, other_bit))
-    return b.icmp_unsigned("==", b.bitcast(differing, I8), I8(0))
+    return b.zext(b.bitcast(differing, I8), I64)

@@ -37,7 +37,7 @@ def on_vectors(text, at, low, high, out):
     m.unpack_letters(out, 35, text, at, LETTERS)
 
 
-same_bits = kernel(lambda one, at, other, to: m.same_bits(one, at, other, to))
+differing_words = kernel(lambda one, at, other, to: m.differing_words(one, at, other, to))
 
 
 def agree(compiled, *args):
@@ -61,11 +61,12 @@ def test_vectors(text, at, bounds):
     assert agree(on_vectors, np.array(text, np.uint8), at, *sorted(bounds))
 
 
-def test_same_bits_sees_each_of_its_bits_and_no_other():
+def test_differing_words_sees_each_of_its_bits_and_no_other():
     bits = np.random.default_rng(0).integers(0, 2, 560)
     for start, shift in ((0, 0), (2, 5), (7, 1), (9, 7)):
         one = np.packbits(bits, bitorder="little")
         for flipped in range(540):
             other = np.packbits(np.roll(bits ^ (np.arange(560) == flipped), shift), bitorder="little")
+            expected = 1 << (flipped - start) // 64 if start <= flipped < start + 512 else 0
             arguments = one, start, other, start + shift
-            assert same_bits(*arguments) == m.same_bits(*arguments) == (not start <= flipped < start + 512)
+            assert differing_words(*arguments) == m.differing_words(*arguments) == expected

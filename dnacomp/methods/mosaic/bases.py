@@ -9,13 +9,24 @@ import numpy as np
 
 from dnacomp.arrays import U8
 from dnacomp.jit import helper, inline
-from dnacomp.machine import VECTOR, load8, load64, popcount, same_bits, shift_right, store64, swap_bytes
+from dnacomp.machine import (
+    VECTOR,
+    bit_length,
+    differing_words,
+    load8,
+    load64,
+    popcount,
+    shift_right,
+    store64,
+    swap_bytes,
+    trailing_zeros,
+)
 
 WORD = 28  # what one unaligned load always holds
 WORD_MASK = (1 << (2 * WORD)) - 1
 LOW_BITS = 0x55555555555555  # of each base in a word
 LEAP = 4 * VECTOR  # bases that one instruction compares
-LEAP_WORDS = LEAP // WORD + 1
+FIRST_WORDS = 4  # after so many words that match, leaping is likely to pay
 PAD = 64  # spare bases at both ends of a text, so that a word can be read at any base
 
 
@@ -62,9 +73,12 @@ def count_differences(xor: int) -> int:
 
 @inline
 def leap(target: U8, at: int, source: U8, distance: int, stop: int, step: int) -> int:
-    """Go from `at` towards `stop` by a `step` of LEAP or -LEAP, while the source's bases are the same."""
+    """Go from `at` towards `stop` by a `step` of LEAP or -LEAP, to within 32 bases of the first mismatch."""
     back = min(step, 0)
-    while abs(stop - at) >= LEAP and same_bits(target, 2 * (at + back), source, 2 * (at + back + distance)):
+    while abs(stop - at) >= LEAP:
+        words = differing_words(target, 2 * (at + back), source, 2 * (at + back + distance))
+        if words:
+            return at + 32 * (bit_length(words) if back else trailing_zeros(words)) + back
         at += step
     return at
 

@@ -24,8 +24,8 @@ from dnacomp.machine import (
     wide,
 )
 from dnacomp.methods.mosaic.bases import (
+    FIRST_WORDS,
     LEAP,
-    LEAP_WORDS,
     PAD,
     WORD,
     append_bases,
@@ -109,11 +109,11 @@ def _mark_place(copying: Copying, mark: int, limit: int, diagonal: int) -> int:
 @inline
 def _next_difference(text: U8, at: int, diagonal: int, stop: int) -> int:
     while at < stop:
-        for place in range(at, min(at + LEAP_WORDS * WORD, stop), WORD):
+        for place in range(at, min(at + FIRST_WORDS * WORD, stop), WORD):
             xor = word_at(text, place) ^ stranded_word(text, place + diagonal)
             if xor:
                 return min(place + (trailing_zeros(xor) >> 1), stop)
-        at += LEAP_WORDS * WORD
+        at += FIRST_WORDS * WORD
         if at < stop and at + diagonal >= 0:
             at = leap(text, at, text, diagonal, stop, LEAP)
     return stop

@@ -28,7 +28,7 @@ MAX_SHIFT = 12  # a word holds this many bases more than a probe; seeds find lon
 BROKEN = 5  # with so many differences in a probe, the copy has met an indel or its end
 MENDED = 3
 RETRY = 48  # bases before a diagonal that was passed over gets another chance
-LONG_MATCH, SPARSE = 512, 16
+LONG_MATCH, SPARSE, SPARSEST = 512, 16, 64
 LOOK_BACK_SLACK = 20 * BIT
 
 
@@ -150,9 +150,10 @@ def index_piece(trellis: Trellis, stop: int) -> None:
     state, nodes = trellis.state, trellis.nodes
     for number in range(state.indexed_nodes, state.nodes):
         since = max(nodes[number - 1].stop, nodes[number].start)
-        if nodes[number].stop - since > LONG_MATCH:
+        length = nodes[number].stop - since
+        if length > LONG_MATCH:
             _index(trellis, min(since + SEED, stop), 1)
-            _index(trellis, min(nodes[number].stop - 2 * SEED, stop), SPARSE)
+            _index(trellis, min(nodes[number].stop - 2 * SEED, stop), min(max(length >> 6, SPARSE), SPARSEST))
     state.indexed_nodes = state.nodes
     _index(trellis, stop, 1)
 

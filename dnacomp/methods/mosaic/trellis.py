@@ -13,7 +13,7 @@ from dnacomp.arrays import U8, U32, Array
 from dnacomp.jit import helper, inline
 from dnacomp.limits import MAX_PIECE
 from dnacomp.machine import bit_length, trailing_zeros
-from dnacomp.methods.mosaic.bases import LEAP, LEAP_WORDS, PAD, WORD, leap, new_text, stranded_word, word_at
+from dnacomp.methods.mosaic.bases import FIRST_WORDS, LEAP, PAD, WORD, leap, new_text, stranded_word, word_at
 from dnacomp.methods.mosaic.codons import PAGE
 from dnacomp.methods.mosaic.levels import Level
 from dnacomp.methods.mosaic.seeds import Index
@@ -22,7 +22,6 @@ from dnacomp.methods.mosaic.window import Layout, piece_at
 
 WINDOW = 1 << 40  # added to an address in the window, to tell it from one in the dictionary
 NOWHERE = 1 << 60
-FIRST_WORDS = 6  # after so many that match, a match is likely to be long
 
 # Costs, in eighths of a bit.
 BIT = 8
@@ -127,7 +126,7 @@ def next_mismatch(trellis: Trellis, at: int, diagonal: int, high: int) -> int:
             return min(at + (trailing_zeros(xor) >> 1), high)
         at, words = at + WORD, words - 1
         if not words:
-            at, words = _leap(trellis, at, diagonal, high, LEAP), LEAP_WORDS
+            at, words = _leap(trellis, at, diagonal, high, LEAP), FIRST_WORDS
     return high
 
 
@@ -141,7 +140,7 @@ def last_mismatch(trellis: Trellis, at: int, diagonal: int, low: int) -> int:
         if xor:
             return max(at + ((bit_length(xor) - 1) >> 1), low - 1)
         if not words:
-            at, words = _leap(trellis, at, diagonal, low, -LEAP), LEAP_WORDS
+            at, words = _leap(trellis, at, diagonal, low, -LEAP), FIRST_WORDS
     return low - 1
 
 
