@@ -1,7 +1,8 @@
 """The count and reduce stages: COMRAD's global L-mer frequencies, on a sample of the L-mers.
 
 Each group of shards sends its samples to the hash partitions. A partition answers, for each sample,
-how often the L-mer occurs and in which piece it occurred last before. `links.py` reads the answers.
+how often the L-mer occurs, and an earlier piece that holds it: the first for half of the L-mers, and
+the latest for the others. `links.py` reads the answers.
 """
 
 from itertools import pairwise
@@ -41,6 +42,7 @@ PARTITION_BITS = 14
 SAMPLE_BYTES = 22  # of a sample on its way, with its answer
 PIECE_SAMPLES, MAX_SPACING = 100, 512  # with fewer samples a piece often misses its closest relative
 LOOK_AHEAD = 16
+NAMES_FIRST = 1 << 6  # of a key: a piece's closest relative may be its ancestor, or else a late sibling
 NARROW_PIECES = 1 << 30  # fewer than these are numbered in 32 bits
 
 
@@ -280,8 +282,9 @@ def _reduce(samples: Samples, latest: I32, tallies: I32, answers: Answers) -> No
         if last < 0:
             partners[i], tallies[i] = FIRST, 1
         else:
-            partners[i] = IN_DICTIONARY if owners[last] < 0 else owners[last] ^ (owners[i] & 1)
             tallies[i] = ~last if tallies[last] > 0 else tallies[last]
+            other = ~tallies[i] if keys[i] & NAMES_FIRST and owners[~tallies[i]] >= 0 else last
+            partners[i] = IN_DICTIONARY if owners[other] < 0 else owners[other] ^ (owners[i] & 1)
             tallies[~tallies[i]] += 1
     for i in range(len(keys)):
         count_bits[i] = bit_length(tallies[i] if tallies[i] > 0 else tallies[~tallies[i]])

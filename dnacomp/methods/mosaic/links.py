@@ -85,7 +85,7 @@ def link_group(first_piece: int, kept: Kept, mail: list[Mail], sampling: Samplin
 
 @helper
 def _vote(piece: int, own: Answers, samples: int, scratch: I64, nominees: I64) -> None:
-    """Each shared L-mer votes for the piece that held it last, and a rare one votes louder."""
+    """Each shared L-mer votes for an earlier piece that holds it, and a rare one votes louder."""
     size = 4 << bit_length(samples >> 1)
     partners, tallies, used = scratch[0], scratch[1], scratch[2]
     count = 0
