@@ -44,6 +44,17 @@ def distinct(values: I64) -> I64:
     return values[np.diff(values, prepend=-1) != 0]
 
 
+def stable_order(keys: I64) -> I64:
+    """A stable `argsort` of keys that are not negative. Where they fit one word with their indices, numpy
+    sorts those on vectors, several times faster."""
+    bits = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits > 63:
+        return np.argsort(keys, kind="stable")
+    words = (keys.astype(np.int64, copy=False) << bits) | np.arange(len(keys))
+    words.sort()
+    return words & ((1 << bits) - 1)
+
+
 def inverse(order: I64) -> I64:
     """Where each number stands in a permutation."""
     places = np.empty_like(order)
@@ -70,8 +81,7 @@ def groups(keys: I64) -> list[tuple[int, I64]]:
     """Each distinct key, ascending, with the indices that hold it, ascending."""
     if not len(keys):
         return []
-    small = 0 <= keys.min() <= keys.max() < 1 << 16  # numpy radix-sorts 16-bit keys
-    order = np.argsort(keys.astype(np.uint16) if small else keys, kind="stable")
+    order = stable_order(keys - keys.min())
     ordered = keys[order]
     edges = [0, *(np.flatnonzero(ordered[1:] != ordered[:-1]) + 1).tolist(), len(keys)]
     return [(int(ordered[edges[i]]), order[edges[i] : edges[i + 1]]) for i in range(len(edges) - 1)]

@@ -1,8 +1,8 @@
 """Many strings, or lists of numbers, in two arrays: no Python object for each."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xxhash
@@ -12,6 +12,7 @@ from dnacomp.jit import inline, kernel
 from dnacomp.machine import copy_bytes
 
 SHORT_ITEM = 256
+NEWLINE = ord("\n")
 
 
 class Ragged(NamedTuple):
@@ -87,16 +88,27 @@ class Ragged(NamedTuple):
         chosen[indices] = self.size + np.arange(items.size)
         return Ragged.join([self, items]).take(chosen)
 
+    def to_lines(self) -> U8:
+        """Each item of bytes, then a newline."""
+        lines = np.full(len(self.data) + self.size, NEWLINE, np.uint8)
+        _gather(self.data, self.offsets[:-1], lines, self.offsets + np.arange(self.size + 1), self.sizes, 1)
+        return lines
+
     def to_list(self) -> list[bytes]:
         data = self.data.tobytes()
+        if self.data.dtype == np.uint8 and NEWLINE not in data:
+            return self.to_lines().tobytes().split(b"\n")[:-1]
         return [data[start:stop] for start, stop in pairwise((self.offsets * self.data.itemsize).tolist())]
 
     def digests(self) -> I64:
         """The 128-bit XXH3 of each item, as rows of two numbers."""
-        short = self.data.nbytes < SHORT_ITEM * self.size  # bytes are quicker to slice than a view is
-        view = self.data.tobytes() if short else self.data.view(np.uint8).data
-        spans, digest = pairwise((self.offsets * self.data.itemsize).tolist()), xxhash.xxh3_128_digest
-        return np.frombuffer(b"".join([digest(view[a:b]) for a, b in spans]), "<i8").reshape(-1, 2)
+        items: Iterable[Any]
+        if self.data.nbytes < SHORT_ITEM * self.size:  # a copy is then quicker to make than a view
+            items = self.to_list()
+        else:
+            view = self.data.view(np.uint8).data
+            items = (view[a:b] for a, b in pairwise((self.offsets * self.data.itemsize).tolist()))
+        return np.frombuffer(b"".join(map(xxhash.xxh3_128_digest, items)), "<i8").reshape(-1, 2)
 
 
 @inline

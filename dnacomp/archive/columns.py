@@ -8,11 +8,11 @@ from dnacomp.archive.piece_lists import decode_piece_lists, encode_piece_lists
 from dnacomp.arrays import U8, as_array, offsets_of
 from dnacomp.coding import zstd
 from dnacomp.coding.field import MAX_TEXT
-from dnacomp.coding.fields import NEWLINE, decode_fields, encode_fields
+from dnacomp.coding.fields import decode_fields, encode_fields
 from dnacomp.coding.varint import read_varints, write_varints
 from dnacomp.errors import DamagedError, SelfCheckError
 from dnacomp.limits import MAX_BLOCK_BYTES
-from dnacomp.ragged import Ragged
+from dnacomp.ragged import NEWLINE, Ragged
 
 NAMES, DESCRIPTIONS, LAYOUTS, PIECES = range(4)
 KINDS = (b"NAME", b"DESC", b"LAYO", b"PLST")
@@ -62,18 +62,13 @@ def decode_column(which: int, payload: U8, rows: int) -> Ragged:
     return Ragged(data, offsets)
 
 
-def as_lines(column: Ragged) -> U8:
-    """Each item, then a newline."""
-    return np.insert(column.data, column.offsets[1:], NEWLINE)
-
-
 def as_strings(column: Ragged) -> list[str]:
     """Names or descriptions as text. Bytes that are not UTF-8 are kept as `os.fsdecode` keeps them."""
-    return str(as_lines(column).data, "utf-8", "surrogateescape").split("\n")[:-1]
+    return str(column.to_lines().data, "utf-8", "surrogateescape").split("\n")[:-1]
 
 
 def _encode_lines(column: Ragged, level: str, allowance: int) -> bytes:
-    text = as_lines(column)
+    text = column.to_lines()
     too_long = len(text) > min(MAX_TEXT, LONG_LINE * column.size)
     if not len(column.data):
         return write_varints([EMPTY, len(text)])
@@ -94,7 +89,8 @@ def _decode_lines(payload: U8, rows: int) -> Ragged:
         text = decode_fields(data, size)
     else:
         raise DamagedError("headers have an unknown coding, or a size past the limit")
-    ends = text == NEWLINE
-    if np.count_nonzero(ends) != rows or not ends[-1]:
+    ends = np.flatnonzero(text == NEWLINE)
+    if len(ends) != rows or text[-1] != NEWLINE:
         raise DamagedError("the headers are not as many as the records")
-    return Ragged(text[~ends], np.append(0, np.flatnonzero(ends) - np.arange(rows)))
+    edges = np.append(0, np.stack([ends, ends + 1], axis=1))
+    return Ragged(text, edges).take(np.arange(0, 2 * rows, 2))

@@ -32,8 +32,8 @@ from dnacomp.coding.range_coder import ONE, Coder, chance_of, code_bit, code_bit
 from dnacomp.errors import DamagedError
 from dnacomp.jit import helper, inline, kernel
 from dnacomp.machine import bit_length, load8
+from dnacomp.ragged import NEWLINE
 
-NEWLINE = ord("\n")
 STOP = 10  # spelled as a digit: the field ends with no other character
 GUESSES = 3
 STEPPED, KNOWN, SPELLED, STEPPED_AGAIN = range(GUESSES, GUESSES + 4)  # outcomes, after the guesses' numbers

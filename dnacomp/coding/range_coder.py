@@ -11,7 +11,7 @@ import numpy as np
 
 from dnacomp.arrays import I32, I64, U8
 from dnacomp.jit import helper, inline, kernel
-from dnacomp.machine import bit_length, is_a, load32, store32
+from dnacomp.machine import bit_length, is_a, load32, store32, wide
 
 LOW, RANGE, AT = 0, 1, 2  # a coder's state; a Decoder's LOW is the code's height above the low end
 WINDOW_BITS = 56  # the interval's width at most, which leaves an int64 room for a carry
@@ -49,8 +49,18 @@ def new_encoder(capacity: int) -> Encoder:
 
 def new_decoder(data: U8) -> Decoder:
     """A decoder that reads zeros past the end of `data`, so its caller must bound its own loops."""
-    code = int.from_bytes(data[:7].tobytes().ljust(7, b"\0"), "big")
-    return Decoder(data, np.array([code, (1 << WINDOW_BITS) - 1, 7], np.int64))
+    decoder = Decoder(data, np.empty(3, np.int64))
+    start_decoder(decoder)
+    return decoder
+
+
+@helper
+def start_decoder(decoder: Decoder) -> None:
+    data, state = decoder
+    code = 0
+    for i in range(WINDOW_BITS // 8):
+        code = (code << 8) | (wide(data[i]) if i < len(data) else 0)
+    state[LOW], state[RANGE], state[AT] = code, (1 << WINDOW_BITS) - 1, WINDOW_BITS // 8
 
 
 def new_models(count: int) -> I32:

@@ -1,6 +1,7 @@
 """Unsigned LEB128 numbers, for the few fields at the head of a block."""
 
 from collections.abc import Iterable
+from itertools import accumulate, pairwise
 
 from dnacomp.arrays import U8
 from dnacomp.errors import DamagedError
@@ -39,12 +40,14 @@ def join_sections(sections: list[bytes]) -> bytes:
     return write_varints(map(len, sections[:-1])) + b"".join(sections)
 
 
-def split_sections(data: U8, count: int) -> list[U8]:
+def section_edges(data: U8, count: int) -> tuple[U8, list[int]]:
+    """The sections end to end, and where each starts and the last ends."""
     sizes, rest = read_varints(data, count - 1)
     if sum(sizes) > len(rest):
         raise DamagedError("a section is longer than its block")
-    sections = []
-    for size in sizes:
-        sections.append(rest[:size])
-        rest = rest[size:]
-    return [*sections, rest]
+    return rest, [0, *accumulate(sizes), len(rest)]
+
+
+def split_sections(data: U8, count: int) -> list[U8]:
+    rest, edges = section_edges(data, count)
+    return [rest[start:stop] for start, stop in pairwise(edges)]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dnacomp.archive.writer import Writer
-from dnacomp.arrays import I64, Bools, as_array, groups, inverse, offsets_of, sums_of
+from dnacomp.arrays import I64, Bools, as_array, groups, inverse, offsets_of, stable_order, sums_of
 from dnacomp.cache import lazy
 from dnacomp.errors import DamagedError, SelfCheckError
 from dnacomp.limits import MAX_SEGMENT_PIECES, MAX_SEGMENT_RESIDUES
@@ -61,7 +61,7 @@ def store_pieces(
     def tasks() -> Iterator[Task]:
         for first, last in pairwise(task_starts):
             span = slice(plan.bounds[first], plan.bounds[last])
-            arrival = inverse(np.argsort(plan.order[span]))  # parts bring their pieces in input order
+            arrival = inverse(stable_order(plan.order[span]))  # parts bring their pieces in input order
             yield (
                 dealt.pop(0),
                 arrival,

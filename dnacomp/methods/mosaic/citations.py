@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from dnacomp.arrays import I64, U8, offsets_of, ranges
+from dnacomp.arrays import I64, U8, offsets_of, ranges, stable_order
 from dnacomp.coding.varint import read_varints, write_varints
 from dnacomp.errors import DamagedError
 from dnacomp.methods.mosaic.bases import PAD
@@ -40,7 +40,7 @@ def localised(spans: Spans, counts: I64) -> tuple[I64, I64, Spans]:
     first = lowest // PAGE
     spread = (lowest + lengths[cites] - 1) // PAGE - first + 1
     cited = ranges(first, spread)
-    by_page = np.argsort(cited, kind="stable")
+    by_page = stable_order(cited)
     earliest = by_page[np.diff(cited[by_page], prepend=-1) != 0]
     pages = cited[earliest]
     pieces = (

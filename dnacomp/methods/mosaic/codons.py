@@ -9,18 +9,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnacomp.arrays import I16, I32, I64, U8, Array, as_array, distinct
+from dnacomp.arrays import I16, I32, I64, U8, Array, distinct, joined, offsets_of
 from dnacomp.coding import range_coder
-from dnacomp.coding.range_coder import Coder, code_bit, code_slots, code_symbol, decoding, peek_slot
+from dnacomp.coding.range_coder import (
+    Coder,
+    Decoder,
+    code_bit,
+    code_slots,
+    code_symbol,
+    decoding,
+    peek_slot,
+    start_decoder,
+)
 from dnacomp.errors import DamagedError
 from dnacomp.jit import helper, inline, kernel
-from dnacomp.machine import fill_bytes, load16, load64, store16, wide
+from dnacomp.machine import fill_bytes, load8, load16, load32, load64, store16, wide
+from dnacomp.ragged import Ragged
 
 PAGE = 12_288  # bases: a multiple of a byte's 4, and of a stretch's 3 * STRETCH
 PAGE_BYTES = PAGE // 4
 STRETCH = 16  # triplets under one table
 TABLE_BITS = 3
 TABLES = 1 << TABLE_BITS
+MODELS = 2 * TABLES  # for which table follows, and whether another does
 TOTAL = 1 << 12  # the slots that a context's 64 triplets share
 COST_UNIT = 16  # to a bit
 SWITCH_COST = 7 * COST_UNIT
@@ -73,17 +84,17 @@ def costs_of(tables: Tables) -> I16:
 def encode_page(page: U8, bases: int, tables: Tables, costs: I16) -> bytes:
     encoder = range_coder.new_encoder(PAGE)
     choices = np.empty((PAGE // 3 // STRETCH, TABLES), np.uint8)
-    _choose_page(page, bases, costs, choices)
-    _code(encoder, page, bases, tables, choices, range_coder.new_models(2 * TABLES))
+    _encode(encoder, page, bases, tables, costs, choices, range_coder.new_models(MODELS))
     return range_coder.finish(encoder)
 
 
-def decode_page(data: U8 | bytes, bases: int, tables: Tables) -> U8:
-    page = np.zeros(PAGE_BYTES + 1, np.uint8)
-    decoder = range_coder.new_decoder(as_array(data) if isinstance(data, bytes) else data)
-    choices = np.zeros((PAGE // 3 // STRETCH, TABLES), np.uint8)
-    _code(decoder, page, bases, tables, choices, range_coder.new_models(2 * TABLES))
-    return page[:PAGE_BYTES]
+def decode_pages(coded: list[U8], bases: list[int], tables: Tables) -> list[U8]:
+    spare = len(coded) % 2  # an empty page, as they are decoded in pairs
+    sections = Ragged(joined(coded, np.uint8), offsets_of([*map(len, coded), *[0] * spare]))
+    pages = np.zeros((sections.size, PAGE_BYTES + 1), np.uint8)
+    models, states = np.zeros((sections.size, MODELS), np.int32), np.empty((2, 3), np.int64)
+    _decode(sections, np.array(bases + [0] * spare, np.int64), tables, models, states, pages)
+    return [page[:PAGE_BYTES].copy() for page in pages[: len(coded)]]
 
 
 def _roots(counts: I64) -> U8:
@@ -152,11 +163,6 @@ def _choose(page: U8, bases: int, costs: I16, choices: U8) -> None:
 
 
 @kernel
-def _choose_page(page: U8, bases: int, costs: I16, choices: U8) -> None:
-    _choose(page, bases, costs, choices)
-
-
-@kernel
 def _count(text: U8, bases: int, pages: I64, costs: I16, choices: U8, counts: I64) -> None:
     """Count triplets under the tables that suit them. With no costs yet, guess at the reading frames."""
     tables, contexts, _ = counts.shape
@@ -193,23 +199,50 @@ def _guess_frames(page: U8, bases: int, choices: U8) -> None:
         fill_bytes(choices, TABLES * (start // STRETCH), TABLES * (span // STRETCH), best)
 
 
-@kernel
-def _code(coder: Coder, page: U8, bases: int, tables: Tables, choices: U8, models: I32) -> None:
+@inline
+def _code_triplet(
+    coder: Coder, page: U8, tables: Tables, models: I32, i: int, wanted: int, past: tuple[int, int, int]
+) -> tuple[int, int, int]:
+    """`past` is the table in use, the last triplet, and the decoded bits of an unfinished byte."""
     starts, owners = tables
     count, contexts, _ = starts.shape
-    table = previous = pending = 0
+    table, previous, pending = past
+    if count > 1 and i % STRETCH == 0 and (i == 0 or code_bit(coder, models, TABLES, wanted != table)):
+        table = code_symbol(coder, models, 0, TABLE_BITS, wanted)
+    row = table * contexts + _context(previous, contexts)
+    triplet = load8(owners, row * TOTAL + peek_slot(coder, TOTAL)) if decoding(coder) else _triplet(page, i)
+    first, stop = load32(starts, 4 * (65 * row + triplet)), load32(starts, 4 * (65 * row + triplet + 1))
+    code_slots(coder, first, stop - first, TOTAL)
+    if decoding(coder):
+        pending |= triplet << ((6 * i) & 7)
+        store16(page, (6 * i) >> 3, pending)
+        pending >>= 8 * (((6 * i + 6) >> 3) - ((6 * i) >> 3))
+    return table, triplet, pending
+
+
+@kernel
+def _encode(coder: Coder, page: U8, bases: int, tables: Tables, costs: I16, choices: U8, models: I32) -> None:
+    _choose(page, bases, costs, choices)
+    past = (0, 0, 0)
     for i in range((bases + 2) // 3):
-        if count > 1 and i % STRETCH == 0:
-            wanted = wide(choices[i // STRETCH, 0])
-            if i == 0 or code_bit(coder, models, TABLES, wanted != table):
-                table = code_symbol(coder, models, 0, TABLE_BITS, wanted)
-        context = _context(previous, contexts)
-        previous = (
-            wide(owners[table, context, peek_slot(coder, TOTAL)]) if decoding(coder) else _triplet(page, i)
+        past = _code_triplet(coder, page, tables, models, i, wide(choices[i // STRETCH, 0]), past)
+
+
+@kernel
+def _decode(sections: Ragged, bases: I64, tables: Tables, models: I32, states: I64, pages: U8) -> None:
+    """Two pages at a time: each step waits for the one before, so the processor has room for another."""
+    data, offsets = sections
+    for a in range(0, len(bases), 2):
+        b = a + 1
+        one, other = (
+            Decoder(data[offsets[a] : offsets[b]], states[0]),
+            Decoder(data[offsets[b] : offsets[b + 1]], states[1]),
         )
-        first = wide(starts[table, context, previous])
-        code_slots(coder, first, starts[table, context, previous + 1] - first, TOTAL)
-        if decoding(coder):
-            pending |= previous << ((6 * i) & 7)
-            store16(page, (6 * i) >> 3, pending)
-            pending >>= 8 * (((6 * i + 6) >> 3) - ((6 * i) >> 3))
+        start_decoder(one)
+        start_decoder(other)
+        past_one = past_other = (0, 0, 0)
+        for i in range((max(bases[a], bases[b]) + 2) // 3):
+            if 3 * i < bases[a]:
+                past_one = _code_triplet(one, pages[a], tables, models[a], i, 0, past_one)
+            if 3 * i < bases[b]:
+                past_other = _code_triplet(other, pages[b], tables, models[b], i, 0, past_other)

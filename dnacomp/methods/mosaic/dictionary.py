@@ -15,7 +15,7 @@ import numpy as np
 
 from dnacomp.arrays import I64, U8, as_array, offsets_of, sums_of
 from dnacomp.cache import Cache
-from dnacomp.coding.varint import join_sections, read_varints, split_sections, write_varints
+from dnacomp.coding.varint import join_sections, read_varints, section_edges, write_varints
 from dnacomp.errors import DamagedError, OptionError, SelfCheckError
 from dnacomp.jit import kernel
 from dnacomp.machine import load8
@@ -27,6 +27,7 @@ from dnacomp.methods.mosaic.counts import GROUP_BASES, shard_groups
 from dnacomp.methods.mosaic.seeds import MAX_BASES, index_dictionary
 from dnacomp.methods.pieces import HEAD, Pieces, runs_offset
 from dnacomp.methods.rounds import Handle, Rounds, Task
+from dnacomp.ragged import equal_bytes
 
 BLOCK_PAGES = 32
 TASK_BLOCKS, MAX_TASKS = 4, 256
@@ -52,32 +53,38 @@ class Dictionary:
     def text(self, pages: Sequence[int | None], room: int = 0) -> U8:
         """These pages end to end, with a blank one for None, and room for more bases."""
         text = new_text(len(pages) * PAGE + room)
-        for place, number in zip(range(PAD // 4, len(text), PAGE_BYTES), pages, strict=False):
-            if number is not None:
-                text[place : place + PAGE_BYTES] = self._page(number)
+        rows = text[PAD // 4 :][: len(pages) * PAGE_BYTES].reshape(-1, PAGE_BYTES)
+        missing: dict[int, list[tuple[int, int, U8, int]]] = {}  # by the block of their tables
+        for row, number in enumerate(pages):
+            if number is None:
+                continue
+            if (page := self._cache.get(number)) is not None:
+                rows[row] = page
+            elif number < self._starts[0]:
+                _pack_letters(self._reference[number * PAGE : (number + 1) * PAGE], rows[row])
+            else:
+                block = bisect_right(self._starts, number) - 1
+                tables = self._table_blocks[bisect_right(self._table_blocks, block) - 1]
+                missing.setdefault(tables, []).append((row, number, *self._coded(block, number)))
+        for tables, wanted in missing.items():
+            places, numbers, coded, sizes = map(list, zip(*wanted, strict=True))
+            decoded = codons.decode_pages(coded, sizes, self._tables(tables))
+            for row, number, page in zip(places, numbers, decoded, strict=True):
+                rows[row] = self._cache.put(number, page, PAGE_BYTES)
         return text
 
-    def _page(self, number: int) -> U8:
-        if (page := self._cache.get(number)) is not None:
-            return page
-        if number < self._starts[0]:
-            page = np.zeros(PAGE_BYTES, np.uint8)
-            _pack_letters(self._reference[number * PAGE : (number + 1) * PAGE], page)
-        else:
-            block = bisect_right(self._starts, number) - 1
-            bases, sections = self._block(block)
-            index = number - self._starts[block]
-            tables = self._tables(self._table_blocks[bisect_right(self._table_blocks, block) - 1])
-            page = codons.decode_page(sections[index], min(bases - index * PAGE, PAGE), tables)
-        return self._cache.put(number, page, PAGE_BYTES)
-
-    def _block(self, block: int) -> tuple[int, list[U8]]:
-        if (cached := self._cache.get(("block", block))) is not None:
-            return cached
-        (bases,), data = read_varints(self._model.blocks[block], 1)
-        if -(-bases // PAGE) != self.counts[block]:
-            raise DamagedError("a block of the dictionary has other pages than are listed")
-        return self._cache.put(("block", block), (bases, split_sections(data, self.counts[block])), len(data))
+    def _coded(self, block: int, page: int) -> tuple[U8, int]:
+        """A page's bytes, and how many bases it has."""
+        if (cached := self._cache.get(("block", block))) is None:
+            (bases,), data = read_varints(self._model.blocks[block], 1)
+            if -(-bases // PAGE) != self.counts[block]:
+                raise DamagedError("a block of the dictionary has other pages than are listed")
+            cached = self._cache.put(
+                ("block", block), (bases, *section_edges(data, self.counts[block])), len(data)
+            )
+        bases, data, edges = cached
+        index = page - self._starts[block]
+        return data[edges[index] : edges[index + 1]], min(bases - index * PAGE, PAGE)
 
     def _tables(self, block: int) -> codons.Tables:
         if (cached := self._cache.get(("tables", block))) is not None:
@@ -188,12 +195,13 @@ def encode_blocks(text: U8, bases: int, table_bytes: bytes) -> list[bytes]:
     costs, blocks = codons.costs_of(tables), []
     for first in range(0, bases, BLOCK_PAGES * PAGE):
         stop = min(first + BLOCK_PAGES * PAGE, bases)
-        sections = []
-        for start in range(first, stop, PAGE):
-            page, size = text[start // 4 : start // 4 + PAGE_BYTES + 1], min(stop - start, PAGE)
-            sections.append(codons.encode_page(page, size, tables, costs))
-            if not np.array_equal(codons.decode_page(sections[-1], size, tables), page[:PAGE_BYTES]):
-                raise SelfCheckError("a page of the dictionary did not decode to its input")
+        starts = range(first, stop, PAGE)
+        pages = [text[start // 4 : start // 4 + PAGE_BYTES + 1] for start in starts]
+        sizes = [min(stop - start, PAGE) for start in starts]
+        sections = [codons.encode_page(*page, tables, costs) for page in zip(pages, sizes, strict=True)]
+        decoded = codons.decode_pages(list(map(as_array, sections)), sizes, tables)
+        if not all(equal_bytes(one, other[:PAGE_BYTES]) for one, other in zip(decoded, pages, strict=True)):
+            raise SelfCheckError("a page of the dictionary did not decode to its input")
         blocks.append(write_varints([stop - first]) + join_sections(sections))
     return blocks
 

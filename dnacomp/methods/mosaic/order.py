@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnacomp.arrays import I64, inverse, offsets_of
+from dnacomp.arrays import I64, inverse, offsets_of, stable_order
 from dnacomp.jit import inline, kernel
 from dnacomp.methods.base import Collection
 from dnacomp.methods.mosaic.links import survey
@@ -36,20 +36,17 @@ def similarity_order(collection: Collection, options: Options, rounds: Rounds) -
 
 def walk_forest(pieces: int, links: I64) -> tuple[I64, Forest]:
     """The order of all pieces. Each tree is rooted at its first piece."""
-    links = links[np.argsort(-links[:, 2], kind="stable")]
+    links = links.take(stable_order(SAME - links[:, 2]), axis=0)
     links = links[: _span(links, np.arange(pieces))]
     ends = np.concatenate([links[:, 0], links[:, 1] >> 1])
-    neighbours = np.concatenate([links[:, 1], (links[:, 0] << 1) | (links[:, 1] & 1)])[
-        np.argsort(ends, kind="stable")
-    ]
+    neighbours = np.concatenate([links[:, 1], (links[:, 0] << 1) | (links[:, 1] & 1)])[stable_order(ends)]
     forest = Forest(np.full(pieces, -1), np.zeros(pieces, np.int64), np.zeros(pieces, np.int64))
     visits = np.empty(pieces, np.int64)
     _root(offsets_of(np.bincount(ends, minlength=pieces)), neighbours, forest, visits)
 
     is_root = forest.parents < 0
-    siblings = np.argsort(
-        (forest.parents + 1) * (pieces + 1) + np.where(is_root, 0, forest.sizes), kind="stable"
-    )
+    by_size = stable_order(np.where(is_root, 0, forest.sizes))
+    siblings = by_size[stable_order(forest.parents[by_size] + 1)]
     places = np.empty(pieces, np.int64)
     _place(forest, siblings, visits, places)
     return inverse(places), forest

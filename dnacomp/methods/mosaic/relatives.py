@@ -41,7 +41,7 @@ def closest(relatives: Relatives, vote_worth: int) -> I64:
     """Rows of piece, partner << 1 | strand, similarity. A vote stands for `vote_worth` sketched L-mers."""
     links = np.zeros((len(relatives.samples), LINKS, 3), np.int64)
     _closest(relatives, vote_worth, links)
-    return links[links[:, :, 2] > 0]
+    return links.reshape(-1, 3)[: _compact(links.reshape(-1, 3))]
 
 
 @inline
@@ -89,3 +89,14 @@ def _closest(relatives: Relatives, vote_worth: int, links: I64) -> None:
             for step in range(LINKS * (links[piece, place, 2] > 0)):
                 if links[partner >> 1, step, 2]:
                     _offer(relatives, links, piece, links[partner >> 1, step, 1] ^ (partner & 1), 0)
+
+
+@kernel
+def _compact(links: I64) -> int:
+    """Move the rows that are in use to the front, and return how many they are."""
+    count = 0
+    for i in range(len(links)):
+        if links[i, 2]:
+            links[count, 0], links[count, 1], links[count, 2] = links[i, 0], links[i, 1], links[i, 2]
+            count += 1
+    return count
