@@ -83,6 +83,7 @@ def main(folder, scratch):
         build(
             f"{method}.dnac", files, method=method, **({"reference": reference} if method == "green" else {})
         )
+    build("mosaic-fast.dnac", files, level="fast")
     build("mosaic-best.dnac", files, level="best")
     build("mosaic-reference.dnac", files, reference=reference)
     build("diff-reference.dnac", files, method="diff", reference=reference)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dnacomp.methods.mosaic import codons
+from dnacomp.methods.mosaic import codons, segment
 from dnacomp.methods.mosaic.counts import Sampling
 from dnacomp.methods.mosaic.dictionary import most_useful
 from dnacomp.methods.mosaic.order import cut_segments, losses_of_cuts, walk_forest
@@ -53,6 +53,15 @@ def test_gaps_of_an_alignment_are_coded_against_the_neighbours():
 @pytest.mark.parametrize("unit", [b"A", b"N", b"AC", b"AT", b"AAG", b"GATTACA", GENOME[:171]])
 def test_simple_repeats_are_almost_free(unit):
     assert Coded([unit * (300_000 // len(unit))]).assert_decodes().size < 400
+
+
+def test_unrelated_short_records_are_modelled_only_if_their_bases_are_uneven():
+    rng = np.random.default_rng(0)
+    for letters, coding, bits in ((b"ACGT", segment.RAW_LITERALS, 2.02), (b"AAACGTTT", segment.TOKENS, 1.87)):
+        records = [row.tobytes() for row in rng.choice(np.frombuffer(letters, np.uint8), (3000, 30))]
+        coded = Coded(records).assert_decodes()
+        assert {payload[0] for payload, _, _ in coded.segments} == {coding}
+        assert 8 * coded.size / 90_000 < bits
 
 
 def test_an_update_copies_from_the_dictionary_and_extends_it():
@@ -119,7 +128,7 @@ def test_less_memory_thins_the_sampling_of_long_pieces_but_not_of_short_ones():
     spacings = [
         Sampling.of(10**9, 10**9 // length, 1, memory).spacing
         for length in (30_000, 1500)
-        for memory in (2**31, 2**28)
+        for memory in (2**33, 2**28)
     ]
     assert spacings == [64, 256, 64, 64]
 

@@ -47,7 +47,7 @@ def segment(payload, lengths, pages):
         text += (base for cited in pages[page - packed // 8 : page] for base in cited)
     case, rest, tokens = sections(data, 3)
     sides = list(Side(case, rest).pieces(lengths))
-    bases = Tokens(tokens, text + [0] * 64, [side[0].count(0) for side in sides], payload[1]).pieces()
+    bases = Tokens(tokens, text + [0] * 64, [side[0].count(0) for side in sides], *payload[:2]).pieces()
     return [spelled(own, *side) for own, side in zip(bases, sides, strict=True)]
 
 
@@ -130,7 +130,8 @@ class Side:
 
 
 class Tokens:
-    def __init__(self, data, text, counts, lifetime):
+    def __init__(self, data, text, counts, coding, lifetime):
+        self.raw = coding == 2
         self.s, self.text, self.count, self.lifetime = Stream(data), text, counts, lifetime
         self.start = list(accumulate((-(-count // 4) * 4 for count in counts), initial=len(text)))
         self.anchor, self.marks, self.habits = [], {}, defaultdict(int)
@@ -155,8 +156,7 @@ class Tokens:
             if kind == 0:
                 blank, whole = s.bit("blank", after), s.bit("to_end", min((end - at).bit_length() // 2, 4))
                 gap = end - at if whole else 1 + s.number("length", blank, after == 0)
-                for _ in range(gap):
-                    text.append(0 if blank else s.symbol(("base", *text[-2:]), 2))
+                self.literal(gap, blank)
                 after, self.column = 3 if gap == 1 else 4, anchor[i] if at == start[i] else self.column
             else:
                 source = self.address(i, kind, after, gap, recent)
@@ -175,6 +175,15 @@ class Tokens:
                 if length > longest:
                     anchor[i], longest = self.column - (at - start[i]), length
             self.column += len(text) - at
+
+    def literal(self, length, blank):
+        if blank or not self.raw:
+            for _ in range(length):
+                self.text.append(0 if blank else self.s.symbol(("base", *self.text[-2:]), 2))
+            return
+        for n in (min(length - done, 28) for done in range(0, length, 28)):
+            word = self.s.raw(2 * n)
+            self.text += (word >> 2 * i & 3 for i in range(n))
 
     def address(self, i, kind, after, gap, recent):
         s, at, start = self.s, len(self.text), self.start

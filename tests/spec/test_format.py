@@ -86,7 +86,9 @@ def files_of(data, reference):
             yield path, content.decode().encode(encoding) if encoding else content
 
 
-@pytest.mark.parametrize("name", ["mosaic", "mosaic-best", "mosaic-long", "mosaic-reference", "patched"])
+@pytest.mark.parametrize(
+    "name", ["mosaic", "mosaic-fast", "mosaic-best", "mosaic-long", "mosaic-reference", "patched"]
+)
 def test_a_reader_written_from_the_format_pages_reads_the_golden_archives(name):
     reference = b"".join((GOLDEN / "reference.fa").read_bytes().split(b"\n")[1:])
     files = files_of((GOLDEN / f"{name}.dnac").read_bytes(), reference)

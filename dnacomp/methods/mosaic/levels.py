@@ -4,25 +4,32 @@ from typing import NamedTuple
 
 
 class Level(NamedTuple):
-    thinning: int  # L-mers are sampled this many times more sparsely
-    nominees: int  # likely relatives of a piece that the plan compares with it
-    segment_work: int  # about the nanoseconds that decoding one segment may take
-    seeds: int  # that the window's index holds
-    lookups: int  # seeds looked up where the best source fails
-    patience: int  # but not after a shorter run of matches, unless the source is lost
-    candidates: int  # sources that the parser follows at once
-    look_back: int  # mismatches that a new source is extended back over
-    lifetime: int  # how long the sites that varied are remembered, from 0 (not at all) to 255
+    """The defaults are the default level's."""
+
+    thinning: int = 1  # L-mers are sampled this many times more sparsely
+    nominees: int = 8  # likely relatives of a piece that the plan compares with it
+    segment_work: int = 3_600_000  # about the nanoseconds that decoding one segment may take
+    seeds: int = 1 << 19  # that the window's index holds
+    lookups: int = 1  # seeds looked up where the best source fails
+    patience: int = 0  # but not after a shorter run of matches, unless the source is lost
+    candidates: int = 4  # sources that the parser follows at once
+    look_back: int = 16  # mismatches that a new source is extended back over
+    lifetime: int = 0  # how long the sites that varied are remembered, from 0 (not at all) to 255
+    models_literals: bool = True  # or else they take two bits a base
 
 
 LEVELS = {
     "fast": Level(
-        2, 4, 3_600_000, seeds=1 << 17, lookups=1, patience=128, candidates=2, look_back=4, lifetime=0
+        thinning=2, nominees=4, seeds=1 << 16, patience=128, candidates=2, look_back=4, models_literals=False
     ),
-    "default": Level(
-        1, 8, 3_600_000, seeds=1 << 19, lookups=1, patience=0, candidates=4, look_back=16, lifetime=0
-    ),
+    "default": Level(),
     "best": Level(
-        1, 32, 200_000_000, seeds=1 << 21, lookups=8, patience=0, candidates=16, look_back=32, lifetime=2
+        nominees=32,
+        segment_work=200_000_000,
+        seeds=1 << 21,
+        lookups=8,
+        candidates=16,
+        look_back=32,
+        lifetime=2,
     ),
 }

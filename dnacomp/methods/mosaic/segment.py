@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dnacomp.arrays import I64, U8, as_array
+from dnacomp.arrays import I64, U8, as_array, ranges
 from dnacomp.coding import range_coder, zstd
 from dnacomp.coding.varint import join_sections, split_sections
 from dnacomp.errors import DamagedError
@@ -22,11 +22,12 @@ from dnacomp.methods.mosaic.levels import Level
 from dnacomp.methods.mosaic.parser import parse
 from dnacomp.methods.mosaic.seeds import Index
 from dnacomp.methods.mosaic.side import decode_side, encode_side
-from dnacomp.methods.mosaic.tokens import Spans, code_tokens, new_memory
-from dnacomp.methods.mosaic.window import empty_window, fill_window, lay_out
+from dnacomp.methods.mosaic.tokens import LITERAL_SPAN, Spans, code_tokens, new_memory
+from dnacomp.methods.mosaic.window import Layout, empty_window, fill_window, lay_out
 from dnacomp.methods.pieces import Pieces
 
-TOKENS, ZSTD = 0, 1  # a payload's first byte
+TOKENS, ZSTD, RAW_LITERALS = range(3)  # a payload's first byte
+UNEVENNESS = 20  # a 20th above the chi-square of even 4-mers: a model would then save about half a percent
 NO_SPANS = Spans(np.empty(0, np.int64), np.empty(0, np.int64))
 
 
@@ -45,19 +46,31 @@ def encode_bases(pieces: Pieces, hints: I64, dictionary: Index, level: Level) ->
     cited = dictionary.text[PAD // 4 :][: dictionary.end // PAGE * PAGE_BYTES].reshape(-1, PAGE_BYTES)[pages]
     text = np.concatenate([window[: PAD // 4], cited.ravel(), window])
     encoder = range_coder.new_encoder(bases + 64 * len(spans.lengths) + 2 * pieces.size)
+    raw = not level.models_literals or _is_noise(window, layout, spans)
     code_tokens(
         encoder,
         text,
         layout.moved(window_start(len(pages)) - PAD),
         spans,
-        new_memory(pieces.size),
+        new_memory(pieces.size, raw),
         new_copying(bases, level.lifetime),
     )
     case, rest = encode_side(pieces)
     sections = join_sections([case, rest, range_coder.finish(encoder)])
     return Encoded(
-        bytes([TOKENS, level.lifetime]) + write_citations(pages, stages) + sections, len(case), len(rest)
+        bytes([RAW_LITERALS if raw else TOKENS, level.lifetime]) + write_citations(pages, stages) + sections,
+        len(case),
+        len(rest),
     )
+
+
+def _is_noise(window: U8, layout: Layout, spans: Spans) -> bool:
+    """Whether the bases are mostly literals, which a model would take long over and barely shrink."""
+    if 2 * spans.lengths[spans.sources == LITERAL_SPAN].sum() < layout.counts.sum():
+        return False
+    counts = np.bincount(window[ranges(layout.starts[:-1] // 4, layout.counts // 4)], minlength=256).tolist()
+    total = sum(counts)
+    return 256 * sum(count * count for count in counts) <= total * (total + total // UNEVENNESS + 256)
 
 
 class Decoder(SegmentDecoder):
@@ -76,7 +89,7 @@ class Decoder(SegmentDecoder):
 
     def _decode_bases(self, payload: U8, lengths: I64, first: int, stop: int) -> Pieces:
         """The pieces before `stop`. Those before `first` are left without their bases."""
-        if len(payload) < 2 or payload[0] != TOKENS:
+        if len(payload) < 2 or payload[0] not in (TOKENS, RAW_LITERALS):
             raise DamagedError("a segment has an unknown coding")
         pages, rest = read_citations(payload[2:], self._dictionary.pages, stage_of(stop - 1, len(lengths)))
         case, exceptions, tokens = split_sections(rest, 3)
@@ -89,7 +102,7 @@ class Decoder(SegmentDecoder):
             text,
             layout,
             NO_SPANS,
-            new_memory(pieces.size),
+            new_memory(pieces.size, payload[0] == RAW_LITERALS),
             new_copying(bases, int(payload[1])),
         )
         empty_window(text, layout, pieces, first)

@@ -63,11 +63,14 @@ class Memory(NamedTuple):
     recent: I64  # diagonals, the latest first
     anchors: I64  # for each piece, the column of its first base
     marks: I64  # for each piece, its first mark
+    raw: bool  # literals take two bits a base, with no model
 
 
-def new_memory(pieces: int) -> Memory:
+def new_memory(pieces: int, raw: bool) -> Memory:
     models = range_coder.new_models(MODELS)
-    return Memory(models, np.zeros(RECENTS, np.int64), np.zeros(pieces, np.int64), np.zeros(pieces, np.int64))
+    return Memory(
+        models, np.zeros(RECENTS, np.int64), np.zeros(pieces, np.int64), np.zeros(pieces, np.int64), raw
+    )
 
 
 @inline
@@ -99,7 +102,7 @@ def _code_source(
 
     Returns that, its column, and the earlier piece that it reads forwards, or else `piece`.
     """
-    models, recent, anchors, _ = memory
+    models, recent, anchors, _, _ = memory
     starts = layout.starts
     rank = RECENTS - 1
     if kind >= RECENT:
@@ -154,8 +157,9 @@ def _code_source(
 
 @helper
 def _code_literal(
-    coder: Coder, text: U8, models: I32, at: int, end: int, after: int, length: int, blank: bool
+    coder: Coder, text: U8, memory: Memory, at: int, end: int, after: int, length: int, blank: bool
 ) -> int:
+    models = memory.models
     is_blank = code_bit(coder, models, BLANK + after, blank)
     if code_bit(coder, models, TO_END + min(bit_length(end - at) // 2, 4), length == end - at):
         length = end - at
@@ -172,9 +176,13 @@ def _code_literal(
     context = word_at(text, at - 2) & 15
     for start in range(at, at + length, WORD):
         word = 0 if decoding(coder) else word_at(text, start)
-        for i in range(min(at + length - start, WORD)):
-            base = code_symbol(coder, models, BASE + 4 * context, 2, (word >> (2 * i)) & 3)
-            context, word = (context >> 2) | (base << 2), word | (base << (2 * i))
+        count = min(at + length - start, WORD)
+        if memory.raw:
+            word = code_bits(coder, 2 * count, word)
+        else:
+            for i in range(count):
+                base = code_symbol(coder, models, BASE + 4 * context, 2, (word >> (2 * i)) & 3)
+                context, word = (context >> 2) | (base << 2), word | (base << (2 * i))
         if decoding(coder):
             append_word(text, start, word)
     return length
@@ -184,7 +192,7 @@ def _code_literal(
 def code_tokens(
     coder: Coder, text: U8, layout: Layout, spans: Spans, memory: Memory, copying: Copying
 ) -> None:
-    models, recent, anchors, marks = memory
+    models, recent, anchors, marks, _ = memory
     span = turned = 0
     column = PAD
     for piece in range(len(layout.counts)):
@@ -203,7 +211,7 @@ def code_tokens(
             kind = code_symbol(coder, models, KIND + 8 * (8 * after + kind), 3, wanted)
             if kind == LITERAL:
                 length = gap = _code_literal(
-                    coder, text, models, at, end, after, length, source == BLANK_SPAN
+                    coder, text, memory, at, end, after, length, source == BLANK_SPAN
                 )
                 after = AFTER_BASE if length == 1 else AFTER_LITERAL
                 column = anchors[piece] if at == begin else column
