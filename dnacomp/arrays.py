@@ -45,10 +45,11 @@ def distinct(values: I64) -> I64:
 
 
 def stable_order(keys: I64) -> I64:
-    """A stable `argsort` of keys that are not negative. Where they fit one word with their indices, numpy
-    sorts those on vectors, several times faster."""
-    bits = len(keys).bit_length()
-    if int(keys.max(initial=0)).bit_length() + bits > 63:
+    """A stable `argsort` of keys that are not negative. numpy sorts bytes by radix, and words on vectors."""
+    bits, key_bits = len(keys).bit_length(), int(keys.max(initial=0)).bit_length()
+    if key_bits <= 8:
+        return np.argsort(keys.astype(np.uint8), kind="stable")
+    if key_bits + bits > 63:
         return np.argsort(keys, kind="stable")
     words = (keys.astype(np.int64, copy=False) << bits) | np.arange(len(keys))
     words.sort()

@@ -4,14 +4,14 @@ import os
 import time
 from collections.abc import Iterator
 from dataclasses import asdict
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 import xxhash
 
 from dnacomp.archive.catalogue import COLUMN_CACHE_BYTES, PIECE_TABLE, Catalogue, rows_of, runs_of
-from dnacomp.archive.columns import KINDS, PIECES, Columns, encode_column
+from dnacomp.archive.columns import DESCRIPTIONS, KINDS, LAYOUTS, NAMES, PIECES, Columns, encode_column
 from dnacomp.archive.container import FRAME, Appender, Commit, Container
 from dnacomp.archive.piece_tables import Segments, encode_segments
 from dnacomp.archive.residues import MODEL, SEGMENT
@@ -95,15 +95,20 @@ class Writer:
         level = self._method.options.level
         # The fast level does not wait for field coding where headers are a small part of the archive.
         allowance = sum(self._root.usage) // FAST_HEADER_SHARE * (level == "fast")
+        slowest_first = list(product((DESCRIPTIONS, NAMES, PIECES, LAYOUTS), spans))
         tasks = [
-            (which, column.part(start, stop), level, allowance * (stop - start) // self.next_row)
-            for start, stop in spans
-            for which, column in enumerate(columns)
+            (which, columns[which].part(start, stop), level, allowance * (stop - start) // self.next_row)
+            for which, (start, stop) in slowest_first
         ]
-        payloads = rounds.map("catalogue", encode_column, tasks) if tasks else ()
-        places = [self._append(KINDS[i % len(KINDS)], payload) for i, payload in enumerate(payloads)]
+        payloads = dict(
+            zip(slowest_first, rounds.map("catalogue", encode_column, tasks) if tasks else (), strict=True)
+        )
         added = [
-            RecordTable(stop - start, *places[4 * i : 4 * i + 4]) for i, (start, stop) in enumerate(spans)
+            RecordTable(
+                stop - start,
+                *(self._append(kind, payloads[i, (start, stop)]) for i, kind in enumerate(KINDS)),
+            )
+            for start, stop in spans
         ]
         for table, span in zip(added, spans, strict=True):  # `commit` needs these, and they have been checked
             pieces = columns.pieces.part(*span)

@@ -11,10 +11,8 @@ from dataclasses import dataclass
 from dnacomp.errors import OptionError
 from dnacomp.fasta.inputs import PathLike
 from dnacomp.pipeline.executor import Executor
-from dnacomp.pipeline.journal import Journal
 from dnacomp.pipeline.report import reporting
 from dnacomp.pipeline.threads import ThreadExecutor
-from dnacomp.pipeline.work_folder import claimed
 
 log = logging.getLogger("dnacomp")
 
@@ -45,6 +43,9 @@ class Running:
             if self.work_dir is not None and job is None:
                 log.warning("input from a pipe cannot be resumed, so the work folder is not used")
             elif self.work_dir is not None:
+                from dnacomp.pipeline.journal import Journal
+                from dnacomp.pipeline.work_folder import claimed
+
                 folder = stack.enter_context(claimed(os.fspath(self.work_dir), job))
             executor = stack.enter_context(self._start(memory))
             outermost = Journal(executor, folder) if folder else executor

@@ -28,7 +28,7 @@ MAX_SHIFT = 12  # a word holds this many bases more than a probe; seeds find lon
 BROKEN = 5  # with so many differences in a probe, the copy has met an indel or its end
 MENDED = 3
 RETRY = 48  # bases before a diagonal that was passed over gets another chance
-LONG_MATCH, SPARSE, SPARSEST = 512, 16, 64
+LONG_MATCH, SPARSE, SPARSEST = 48, 16, 64
 LOOK_BACK_SLACK = 20 * BIT
 
 
@@ -152,8 +152,8 @@ def index_piece(trellis: Trellis, stop: int) -> None:
         since = max(nodes[number - 1].stop, nodes[number].start)
         length = nodes[number].stop - since
         if length > LONG_MATCH:
-            _index(trellis, min(since + SEED, stop), 1)
-            _index(trellis, min(nodes[number].stop - 2 * SEED, stop), min(max(length >> 6, SPARSE), SPARSEST))
+            _index(trellis, min(since, stop), 1)
+            _index(trellis, min(nodes[number].stop - SEED, stop), min(max(length >> 6, SPARSE), SPARSEST))
     state.indexed_nodes = state.nodes
     _index(trellis, stop, 1)
 
