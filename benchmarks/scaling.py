@@ -3,8 +3,8 @@
     python -m benchmarks.scaling FOLDER --records combined16s.fa
 
 Run it on a quiet Linux machine. FOLDER needs room for about 2.5 times the large collection; inputs
-that are there already are used again. Every archive is extracted and compared with its input by
-`cmp`, and the archives of one input are compared with each other.
+that are there already are used again. All runs take turns, for some rounds, and each figure is a median.
+The archives of one input are compared with each other, and their content with the input, by `cmp`.
 """
 
 import argparse
@@ -12,142 +12,118 @@ import json
 import shutil
 import subprocess
 import sys
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from statistics import median
+from typing import NamedTuple
 
-from benchmarks.measure import DNACOMP, Cost, compare, measured
+from benchmarks.measure import DNACOMP, compare, measured, print_table
 
 SIMULATE = Path(__file__).with_name("simulate.py")
 FOLD = 10
-RUNS, REPEAT_SECONDS = 3, 14  # of a build that is quicker than this, the fastest of so many counts
+SHORT_RUNS = 3  # in each round, since a short run is the more at the mercy of a noisy machine
+RAY = "--cluster=local"
+HEADS = ("run", "Mbases", "archive MB", "start s", "build s", "CPU s", "peak GB", "serial", "extract s", "GB")
+
+Figures = dict[str, float]
 
 
-@dataclass(frozen=True)
-class Build:
-    cost: Cost
-    bases: int
-    archive_bytes: int
-    report: dict[str, Any]
+class Run(NamedTuple):
+    name: str
+    inputs: Path
+    how: tuple[str, ...] = ("-j2",)
+    repeats: int = 1
 
     @property
-    def seconds(self) -> float:
-        """Without the start of Python and of the cluster."""
-        return float(self.report["wall_seconds"])
-
-    def share(self, *processes: str) -> float:
-        """Their percentage of all CPU time."""
-        seconds = sum(self.report[f"{process}_cpu_seconds"] for process in processes)
-        return float(100 * seconds / self.report["cpu_seconds"])
+    def extracts(self) -> bool:
+        return self.how == ("-j2",)
 
 
-class Bench:
-    def __init__(self, folder: Path, options: list[str], memory: str) -> None:
-        self.folder = folder
-        self.builds: dict[str, Build] = {}
-        self.extracts: dict[str, Cost] = {}
-        self._options = options
-        self._memory = memory
-
-    def simulate(self, name: str, mode: str, *arguments: object) -> Path:
-        """The inputs' folder. The arguments are kept beside it, so one made with others is not used."""
-        inputs, note = self.folder / name, self.folder / f"{name}.made"
-        command = [mode, str(inputs), *map(str, arguments)]
-        if not (note.exists() and note.read_text() == repr(command)):
-            if note.exists():
-                shutil.rmtree(inputs, ignore_errors=True)
-            elif inputs.exists():
-                sys.exit(f"{inputs} is in the way")
-            note.write_text("")
-            subprocess.run([sys.executable, SIMULATE, *command], stdout=sys.stderr, check=True)
-            note.write_text(repr(command))
-        return inputs
-
-    def build(self, name: str, inputs: Path, *how: str) -> Path:
-        archive, report = self.folder / f"{name}.dnac", self.folder / f"{name}.json"
-        arguments = (
-            "build",
-            str(inputs),
-            "-fqo",
-            str(archive),
-            f"--report={report}",
-            f"--memory={self._memory}",
-        )
-        measured(["cat", *inputs.iterdir()])  # so that inputs of every size are read from memory
-        runs: list[tuple[Cost, dict[str, Any]]] = []
-        while not runs or (len(runs) < RUNS and runs[0][0].seconds < REPEAT_SECONDS):
-            cost = measured([*DNACOMP, *arguments, *self._options, *how], "--cluster=local" in how)
-            runs.append((cost, json.loads(report.read_text())))
-        cost, reported = min(runs, key=lambda run: run[1]["wall_seconds"])
-        info = json.loads(subprocess.check_output([*DNACOMP, "info", "--json", archive]))
-        self.builds[name] = Build(cost, info["bases"], info["archive_bytes"], reported)
-        print(f"{name}: built in {cost.seconds:.1f} s", file=sys.stderr)
-        return archive
-
-    def round_trip(self, name: str, inputs: Path) -> Path:
-        archive, output = self.build(name, inputs, "-j2"), self.folder / f"{name}.out"
-        command = *DNACOMP, "extract", "-q", str(archive), "-j2", f"--memory={self._memory}"
-        self.extracts[name] = measured(command)  # to the null device, or the disk would set the pace
-        measured([*command, "-fo", output])
-        for path in inputs.iterdir():
-            compare(path, output / path.name)
-        shutil.rmtree(output)
-        return archive
+def simulated(inputs: Path, mode: str, *arguments: object) -> Path:
+    """The arguments are kept beside the folder, so one made with others is not used."""
+    note, command = inputs.with_suffix(".made"), [mode, str(inputs), *map(str, arguments)]
+    if not (note.exists() and note.read_text() == repr(command)):
+        if note.exists():
+            shutil.rmtree(inputs, ignore_errors=True)
+        elif inputs.exists():
+            sys.exit(f"{inputs} is in the way")
+        note.write_text("")
+        subprocess.run([sys.executable, SIMULATE, *command], stdout=sys.stderr, check=True)
+        note.write_text(repr(command))
+    return inputs
 
 
-def runs_table(bench: Bench) -> Iterator[str]:
-    yield "| run | Mbases | archive MB | start s | build s | ns/base | peak GB | serial | extract s | GB |"
-    yield "|---" * 10 + "|"
-    for name, build in bench.builds.items():
-        extract = bench.extracts.get(name)
-        yield (
-            f"| {name} | {build.bases / 1e6:,.0f} | {build.archive_bytes / 1e6:.2f} "
-            f"| {build.cost.seconds - build.seconds:.1f} | {build.seconds:.1f} "
-            f"| {build.seconds / build.bases * 1e9:.1f} | {build.cost.peak_bytes / 1e9:.2f} "
-            f"| {build.share('coordinator'):.1f}% | "
-        ) + (f"{extract.seconds:.1f} | {extract.peak_bytes / 1e9:.2f} |" if extract else "| |")
+def measure(run: Run, method: str, memory: str) -> Figures:
+    """Build time is without the start of Python and of the cluster."""
+    first, archive = run.inputs.with_suffix(".dnac"), run.inputs.with_name("latest.dnac")
+    report_path, bound = run.inputs.with_name(f"{run.name}.json"), f"--memory={memory}"
+    measured(["cat", *run.inputs.iterdir()])  # so that inputs of every size are read from memory
+    options = f"--report={report_path}", f"--method={method}", bound, *run.how
+    cost = measured([*DNACOMP, "build", run.inputs, "-fqo", archive, *options], RAY in run.how)
+    if first.exists():
+        compare(first, archive)
+    archive.replace(first)
+    report = json.loads(report_path.read_text())
+    info = json.loads(subprocess.check_output([*DNACOMP, "info", "--json", first]))
+    figures = {
+        "bases": info["bases"],
+        "bytes": info["archive_bytes"],
+        "start": cost.seconds - report["wall_seconds"],
+        "build": report["wall_seconds"],
+        "cpu": report["cpu_seconds"],
+        "build GB": cost.peak_bytes / 1e9,
+        "serial": 100 * report["coordinator_cpu_seconds"] / report["cpu_seconds"],
+        "driver": 100 * report["driver_cpu_seconds"] / report["cpu_seconds"],
+    }
+    if run.extracts:  # to the null device, or the disk would set the pace
+        cost = measured([*DNACOMP, "extract", "-q", first, "-j2", bound])
+        figures |= {"extract": cost.seconds, "extract GB": cost.peak_bytes / 1e9}
+    print(f"{run.name}: built in {figures['build']:.2f} s", file=sys.stderr)
+    return figures
 
 
-def targets(bench: Bench) -> Iterator[tuple[str, float, str, float]]:
+def check_content(inputs: Path, memory: str) -> None:
+    output = inputs.with_suffix(".out")
+    measured([*DNACOMP, "extract", "-q", inputs.with_suffix(".dnac"), f"--memory={memory}", "-fo", output])
+    for path in inputs.iterdir():
+        compare(path, output / path.name)
+    shutil.rmtree(output)
+
+
+def row(name: str, run: Figures) -> list[str]:
+    sizes = f"{run['bases'] / 1e6:,.0f}", f"{run['bytes'] / 1e6:.2f}"
+    build = [f"{run[figure]:.2f}" for figure in ("start", "build", "cpu", "build GB")]
+    serial = f"{run['serial']:.1f}%" + f" + {run['driver']:.1f}%" * (run["driver"] > 0)
+    extract = [f"{run[figure]:.2f}" if figure in run else "" for figure in ("extract", "extract GB")]
+    return [name, *sizes, *build, serial, *extract]
+
+
+def targets(runs: dict[str, Figures]) -> Iterator[tuple[str, float, str, float]]:
     """What was measured, its value, and the bound that it should keep."""
-    builds, extracts = bench.builds, bench.extracts
-    for small, large in (("small", "large"), ("records", "records-10x")):
-        if large not in builds:
-            continue
-        for name in (small, large):
-            yield f"{name}: build's peak memory, GB", builds[name].cost.peak_bytes / 1e9, "<=", 2.5
-            yield f"{name}: extract's peak memory, GB", extracts[name].peak_bytes / 1e9, "<=", 2.5
-        growth = builds[large].bases / builds[small].bases
-        for what, times in (("build", builds), ("extract", extracts)):
-            ratio = times[large].seconds / times[small].seconds / growth
-            yield f"{large} against {small}: {what}'s time a base", ratio, "<=", 1.3
-    for kind, one, two in (
-        ("threads", "small-1-thread", "small"),
-        ("Ray", "small-1-actor", "small-2-actors"),
-    ):
-        yield (
-            f"{kind}: speed of two workers against one",
-            builds[one].seconds / builds[two].seconds,
-            ">=",
-            1.7,
-        )
-        yield f"{kind}: the coordinator's share of CPU time, %", builds[two].share("coordinator"), "<=", 5
-    yield "Ray: the same with the driver, %", builds["small-2-actors"].share("coordinator", "driver"), "<=", 5
+
+    def ratio(one: str, other: str, figure: str = "build") -> float:
+        return runs[one][figure] / runs[other][figure]
+
     yield (
-        "Ray's time against the threads'",
-        builds["small-2-actors"].seconds / builds["small"].seconds,
+        "peak memory on threads, GB",
+        max(
+            run[figure] for run in runs.values() if "extract" in run for figure in ("build GB", "extract GB")
+        ),
         "<=",
-        1.3,
+        2.5,
     )
-
-
-def targets_table(bench: Bench) -> Iterator[str]:
-    yield "| figure | measured | target | met |"
-    yield "|---" * 4 + "|"
-    for what, value, relation, bound in targets(bench):
-        met = value <= bound if relation == "<=" else value >= bound
-        yield f"| {what} | {value:.2f} | {relation} {bound} | {'yes' if met else 'NO'} |"
+    for small, large in (("small", "large"), ("records", "records-10x")):
+        for step in ("build", "extract") * (large in runs):
+            growth = ratio(large, small, step) / ratio(large, small, "bases")
+            yield f"{large} against {small}: {step}'s time a base", growth, "<=", 1.3
+    yield "two threads against one: speed", ratio("small-1-thread", "small"), ">=", 1.7
+    yield "two actors against one: speed", ratio("small-1-actor", "small-ray"), ">=", 1.7
+    for name in runs:
+        if f"{name}-ray" in runs:
+            yield f"{name}: Ray's time against the threads'", ratio(f"{name}-ray", name), "<=", 1.3
+    for name in ("small", "small-ray"):
+        yield f"{name}: the coordinator's share of CPU time, %", runs[name]["serial"], "<=", 5
 
 
 def main() -> None:
@@ -161,32 +137,50 @@ def main() -> None:
     parser.add_argument("--no-large", action="store_true", help="leave out the tenfold collection of genomes")
     parser.add_argument("--memory", default="2G", help="(2G)")
     parser.add_argument("--method", default="mosaic", help="(mosaic)")
+    parser.add_argument("--rounds", type=int, default=3, help="(3)")
     given = parser.parse_args()
-    given.folder.mkdir(parents=True, exist_ok=True)
-    options = [f"--method={given.method}"]
+    folder = given.folder
+    folder.mkdir(parents=True, exist_ok=True)
     ancestor = f"--genome={given.genome}" if given.genome else f"--length={given.length}"
     tree = "tree", ancestor, f"--contigs={given.contigs}"
-
-    warm_up = Bench(given.folder, options, given.memory)  # so that no measured run compiles
-    warm_up.round_trip("warm-up", warm_up.simulate("warm-up", *tree, "--count=7"))
-    bench = Bench(given.folder, options, given.memory)
-    small = bench.simulate("small", *tree, f"--count={given.count}")
-    archive = bench.round_trip("small", small)
-    compare(archive, bench.build("small-1-thread", small, "-j1"))
-    compare(archive, bench.build("small-1-actor", small, "-j1", "--cluster=local"))
-    compare(archive, bench.build("small-2-actors", small, "-j2", "--cluster=local"))
+    warm_up = Run("warm-up", simulated(folder / "warm-up", *tree, "--count=7"))  # so that no other compiles
+    small = simulated(folder / "small", *tree, f"--count={given.count}")
+    ways = {"": ("-j2",), "-ray": ("-j2", RAY), "-1-thread": ("-j1",), "-1-actor": ("-j1", RAY)}
+    runs = [Run(f"small{way}", small, how, SHORT_RUNS) for way, how in ways.items()]
     if not given.no_large:
-        bench.round_trip("large", bench.simulate("large", *tree, f"--count={FOLD * given.count}"))
+        large = simulated(folder / "large", *tree, f"--count={FOLD * given.count}")
+        runs += [Run("large", large), Run("large-ray", large, ways["-ray"])]
     if given.records:
-        for name, fold in (("records", 1), ("records-10x", FOLD)):
-            bench.round_trip(name, bench.simulate(name, "multiply", given.records, f"--fold={fold}"))
+        for name, fold, repeats in (("records", 1, SHORT_RUNS), ("records-10x", FOLD, 1)):
+            inputs = simulated(folder / name, "multiply", given.records, f"--fold={fold}")
+            runs.append(Run(name, inputs, repeats=repeats))
+        runs.append(Run("records-10x-ray", inputs, ways["-ray"]))
+    for run in (warm_up, *runs):
+        run.inputs.with_suffix(".dnac").unlink(missing_ok=True)
 
-    results = {
-        "builds": {name: asdict(build) for name, build in bench.builds.items()},
-        "extracts": {name: asdict(cost) for name, cost in bench.extracts.items()},
+    measure(warm_up, given.method, given.memory)
+    found: dict[str, list[Figures]] = defaultdict(list)
+    for turn in list(range(SHORT_RUNS)) * given.rounds:
+        for run in runs:
+            if turn < run.repeats:
+                found[run.name].append(measure(run, given.method, given.memory))
+    for inputs in {run.inputs for run in runs}:
+        check_content(inputs, given.memory)
+    (folder / "results.json").write_text(json.dumps(found, indent=2))
+    medians = {
+        name: {key: median(each[key] for each in own) for key in own[0]} for name, own in found.items()
     }
-    (given.folder / "results.json").write_text(json.dumps(results, indent=2))
-    print(*runs_table(bench), "", *targets_table(bench), sep="\n")
+    print_table(HEADS, [row(*each) for each in medians.items()])
+    verdicts = [
+        (
+            what,
+            f"{value:.2f}",
+            f"{relation} {bound}",
+            "yes" if (value <= bound) == (relation == "<=") else "no",
+        )
+        for what, value, relation, bound in targets(medians)
+    ]
+    print_table(("figure", "measured", "target", "met"), verdicts)
 
 
 if __name__ == "__main__":

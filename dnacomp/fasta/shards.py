@@ -17,6 +17,7 @@ from dnacomp.limits import MAX_LINE_BYTES
 # Only a longer record is split, and at places that its own bytes decide, so it is split alike
 # wherever it stands. An archive's bytes depend on this number.
 SHARD_BYTES = 8 << 20
+READ_SHARDS = 4  # in a task that waits in memory with its bytes
 GZIP_RATIO = 4  # of DNA, roughly
 FILE_BYTES = 16 << 10  # opening a file costs about as much as parsing this
 
@@ -89,7 +90,8 @@ def batched(sources: Iterable[Source], shards: int) -> Iterator[list[Source]]:
     batch: list[Source] = []
     weight = 0
     for source in sources:
-        if batch and weight + source.weight > shards * SHARD_BYTES:
+        limit = min(shards, READ_SHARDS) if isinstance(source, Shard) else shards
+        if batch and weight + source.weight > limit * SHARD_BYTES:
             yield batch
             batch, weight = [], 0
         batch.append(source)

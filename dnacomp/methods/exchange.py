@@ -18,7 +18,7 @@ from dnacomp.ragged import Ragged
 FAN = 64
 TASKS = 40  # full ones: with the smaller ones at the end they are still within FAN
 SHARES, MAX_SHARES = 2, 20  # a task takes at most half of a worker's share of what is left
-TAPER = 3  # but at least a third of what the first took
+TAPER = 2  # but at least half of what the first took
 
 Mail = tuple[Ragged, ...]  # columns, each with an item for each target
 Heap = list[tuple[Handle, int]]  # the mail for a run of targets, in the senders' order, with its sizes

@@ -59,6 +59,8 @@ def extract(
     starts = offsets_of([sample.records for sample in every])
     spans = [slice(starts[number], starts[number + 1]) for number in numbers]
     rows = [snapshot.rows[span] if lost is None else snapshot.rows[span][~lost[span]] for span in spans]
+    if isinstance(output, str) and os.path.lexists(output) and not os.path.isdir(output):
+        raise OutputError(f"{printable(output)}: exists and is not a folder")
     _ = snapshot.residues  # refuses a wrong reference before any output
     paths = [_target(output, sample, style, force) for sample in samples] if isinstance(output, str) else []
 

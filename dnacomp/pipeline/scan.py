@@ -21,7 +21,7 @@ from dnacomp.pipeline.cuts import cut
 from dnacomp.pipeline.executor import Executor
 from dnacomp.ragged import Ragged, equal_bytes
 
-WORKER_TASKS, MAX_TASK_SHARDS = 6, 4  # past so many tasks for a worker, each takes more shards
+WORKER_TASKS, MAX_TASK_SHARDS = 4, 8  # past so many tasks for a worker, each takes more shards
 
 
 class Summary(NamedTuple):
