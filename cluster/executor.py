@@ -20,7 +20,8 @@ from .launch import DriverProcess
 from .messages import Done, Key, Look, Pulse, Release, Share, Submit, Unseen, Warn
 
 TASKS_AHEAD = 4  # for each worker: running, queued at it, waiting in the driver, and finished out of turn
-PROCESS_BYTES = 128 << 20  # of a worker at rest, with Ray and numba loaded
+WORKER_SHARES = 2  # fewer than on threads, as a task costs some milliseconds here
+PROCESS_BYTES = 128 << 20  # of a worker at rest, with Ray and LLVM loaded
 LOOKS = 8  # equal answers in a row, after which a file system's other files are taken to be alike
 
 log = logging.getLogger("dnacomp")
@@ -38,8 +39,8 @@ class Remote(Handle):
 class RayExecutor(Executor):
     """`address` is `local`, `auto` or HOST:PORT.
 
-    `memory` bounds each worker. A local cluster divides it: half for the workers, and
-    three eighths for the object store, which spills to disk.
+    `memory` bounds each worker. A local cluster divides it: half for the workers, and an eighth for
+    the object store, which spills to disk.
     """
 
     def __init__(self, address: str, jobs: int | None = None, memory: int = Options.memory) -> None:
@@ -156,6 +157,7 @@ class RayExecutor(Executor):
                     self._answers[number] = message
             case Pulse(workers, cpu_seconds):
                 self.workers, self.driver_cpu_seconds = workers, cpu_seconds
+                self.shares = WORKER_SHARES * max(workers, 1)
             case Unseen(number, call):
                 self._send(Unseen(number, with_files_read(call)))
             case Warn(text):

@@ -15,7 +15,7 @@ from .messages import Files, Key
 class Value:
     key: Key
     maker: "Task | None"  # None if it is shared, and so lies on the driver's own node
-    bundle: Any = None  # an ObjectRef; None while the value is not made, lost, or of no use
+    bundle: Any = None  # an ObjectRef or a Shelf; None while the value is not made, lost, or of no use
     place: int = 0
     size: int = 0
     node: str = ""

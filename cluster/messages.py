@@ -12,6 +12,8 @@ from dnacomp.arrays import U8
 from dnacomp.errors import DnacompError
 from dnacomp.pipeline.parcels import Parcel
 
+from .shelf import Shelved
+
 Key = tuple[int, int]  # of a value: the number of the request that made it, and which of its parts it is
 Files = dict[str, bytes]  # the fingerprint of each path
 Notice = tuple[int, str]  # a logging level and a message
@@ -66,6 +68,7 @@ class Result(NamedTuple):
     summary: Parcel  # or the exception
     failed: bool = False
     layout: tuple[tuple[int, int, int], ...] = ()  # each part's bundle, its place in that, and its size
+    shelved: tuple[Shelved, ...] = ()  # in place of bundles, on a local cluster
     cpu_seconds: float = 0.0
     notices: tuple[Notice, ...] = ()
 

@@ -97,7 +97,9 @@ class Pool:
         elsewhere = {"ray.io/node-id": f"!in({','.join(self._unfit)})"} if self._unfit else None
         actor = Actor(self._class.options(label_selector=elsewhere).remote())
         self._starting.append(actor)
-        greeting = actor.handle.greet.remote(self._settings.edition, self._settings.memory)
+        settings = self._settings
+        shelf_folder = settings.spill_folder if settings.address == "local" else None
+        greeting = actor.handle.greet.remote(settings.edition, settings.memory, shelf_folder)
         self._watch(greeting, functools.partial(self._greeted, actor))
 
     def _greeted(self, actor: Actor, answer: Future[Any]) -> None:
@@ -137,7 +139,7 @@ def _actor_class() -> Any:
     """Defined in a function, so Ray sends its code along, and it runs even where dnacomp is missing."""
 
     class DnacompWorker:
-        def greet(self, wanted: str, memory: int) -> tuple[str, str]:
+        def greet(self, wanted: str, *settings: Any) -> tuple[str, str]:
             """This node's id, and what is wrong with it."""
             node = ray.get_runtime_context().get_node_id()
             try:
@@ -149,7 +151,7 @@ def _actor_class() -> Any:
 
                 if edition() != wanted:
                     return node, f"has dnacomp {edition()}"
-                self.worker = importlib.import_module("dnacomp_cluster.worker").Worker(memory)
+                self.worker = importlib.import_module("dnacomp_cluster.worker").Worker(*settings)
             except ImportError as error:
                 return node, f"cannot import dnacomp ({error})"
             return node, ""

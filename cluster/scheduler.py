@@ -17,17 +17,17 @@ from dnacomp.pipeline.parcels import Parcel
 from .lineage import Task, Value
 from .messages import Done, Failed, Key, Look, Release, Result, Share, Submit, Unseen
 from .pool import Actor, Node, Pool, Watch, cause_of, living_nodes
+from .shelf import Shelf
 
 MAX_FAILURES = 4  # of one task, after which it is taken to be their cause
 QUEUE = 2  # tasks at an actor: the second one's inputs arrive while the first runs
-TOGETHER = 6  # parts in one of Ray's objects, which each cost a millisecond, where none is sent anywhere
 INLINE_BYTES = 32 << 10  # a larger call waits in the object store, which spills, and not in this process
 
 
 class Scheduler:
     def __init__(self, pool: Pool, watch: Watch, send: Callable[[Any], None], one_node: bool) -> None:
         self._pool, self._watch, self._send = pool, watch, send
-        self._one_node = one_node  # then no value is lost without the driver, and no lineage is needed
+        self._one_node = one_node  # then parts are shelved and never lost, so no lineage is needed
         self._held: dict[Key, Value] = {}  # those that the coordinator has handles for
         self._values: weakref.WeakSet[Value] = weakref.WeakSet()
         self._waiting: list[tuple[int, Task]] = []  # a heap: the coordinator takes results in order
@@ -97,8 +97,6 @@ class Scheduler:
         for value in values:
             assert value.maker
             if not value.maker.unfinished:
-                if value.maker.call is None:
-                    raise ClusterError("Ray lost data that it had spilled: check the disk that holds TMPDIR")
                 self._retries += 1
                 value.maker.begin()
                 self._queue(value.maker)
@@ -106,18 +104,25 @@ class Scheduler:
     def _start(self, task: Task, free: list[Actor]) -> None:
         near: Counter[str] = Counter()
         bundles: dict[Any, int] = {}
-        places = []
+        places: list[Any] = []
+        shared = []
         for value in task.inputs:
             near[value.node] += value.size
-            bundle = bundles.setdefault(value.bundle, len(bundles))
+            if isinstance(value.bundle, Shelf):
+                places.append(value.bundle.parts[value.place])
+                continue
             cached = value.maker is None and value.key in self._held  # else nothing would evict it again
-            places.append((bundle, value.place, value.key if cached else None))
+            shared += [value.key] * cached
+            places.append(
+                (bundles.setdefault(value.bundle, len(bundles)), value.place, value.key if cached else None)
+            )
         actor = min(free, key=lambda actor: (len(actor.queue), -near[actor.node]))
-        actor.cached.update(key for _, _, key in places if key)
-        parts, together = len(task.outputs), TOGETHER if self._one_node else 1
-        run = actor.handle.run.options(num_returns=1 - (-parts // together)) if parts else actor.handle.run
-        returned = run.remote(task.call, task.files, places, parts, together, *bundles)
-        result, *made = returned if parts else [returned]
+        actor.cached.update(shared)
+        parts = len(task.outputs)
+        bundled = parts > 0 and not self._one_node
+        run = actor.handle.run.options(num_returns=1 + parts) if bundled else actor.handle.run
+        returned = run.remote(task.call, task.files, places, parts, *bundles)
+        result, *made = returned if bundled else [returned]
         actor.queue.append(task)
         self._watch(result, functools.partial(self._answered, actor, task, made))
 
@@ -139,10 +144,10 @@ class Scheduler:
 
     def _finish(self, task: Task, result: Result, made: list[Any], actor: Actor) -> None:
         if not result.failed:
-            task.keep(made, result.layout, actor.node)
+            task.keep([Shelf(result.shelved)] if result.shelved else made, result.layout, actor.node)
             self._nodes.add(actor.node)
         if not task.reported:
-            self._send(Done(task.number, result, actor.name, self._retries))
+            self._send(Done(task.number, result._replace(shelved=()), actor.name, self._retries))
             task.reported, self._retries = True, 0
         elif result.failed:  # it went well the first time, so its input has changed since
             self._send(Failed(result.summary))
@@ -178,8 +183,9 @@ class Scheduler:
         """Workers catch what their tasks raise, so Ray could not fetch an argument or keep a result."""
         cause = getattr(error, "cause", error)
         self.note_nodes(living_nodes())
+        lost = getattr(cause, "object_ref_hex", None)
         for value in task.inputs:
-            if value.maker and value.bundle and value.bundle.hex() == getattr(cause, "object_ref_hex", None):
+            if value.maker and isinstance(value.bundle, ray.ObjectRef) and value.bundle.hex() == lost:
                 value.bundle = None
         self._retry(task, f"Ray could not move its data: {cause_of(cause)}")
 

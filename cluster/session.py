@@ -32,7 +32,7 @@ def start_local(settings: Settings) -> None:
             num_cpus=settings.workers,
             num_gpus=0,
             resources={"TPU": 0},  # Ray would ask the metadata server about any that it found
-            object_store_memory=max(settings.memory * 3 // 8, MIN_STORE_BYTES),
+            object_store_memory=max(settings.memory // 8, MIN_STORE_BYTES),
             object_spilling_directory=settings.spill_folder,
             include_dashboard=False,
             _temp_dir=settings.folder,

@@ -19,6 +19,7 @@ from dnacomp.pipeline.parcels import Parcel
 
 from .calls import fingerprint, run_call
 from .messages import Files, Key, Notice, Result
+from .shelf import Shelved, shelve
 
 # Ray sends a result under 100 kB to the driver instead of keeping it in the node's object store. So
 # small parts are bundled up to this size, which also spares Ray a great many tiny objects.
@@ -30,8 +31,9 @@ Place = tuple[int, int, Key | None]  # of an input: its bundle, its place in tha
 
 
 class Worker(logging.Handler):
-    def __init__(self, memory: int) -> None:
+    def __init__(self, memory: int, shelf_folder: str | None) -> None:
         super().__init__()
+        self._shelf_folder = shelf_folder
         self._memory = memory
         self._shared: dict[Key, Any] = {}
         self._notices: list[Notice] = []
@@ -54,29 +56,36 @@ class Worker(logging.Handler):
         self._shared.pop(key, None)
 
     def run(
-        self, call: Parcel, files: Files, places: list[Place], parts: int, together: int, *bundles: Bundle
+        self, call: Parcel, files: Files, places: list[Place | Shelved], parts: int, *bundles: Bundle
     ) -> Any:
-        """A Result, or None if a file is not here; then a bundle or None for each `together` parts.
-
-        Ray wants to know the number of results before the call.
-        """
+        """A Result, or None if a file is not here. Unless parts are shelved, a bundle or None follows for
+        each, since Ray wants to know the number of results before the call."""
         result, made = None, list[Bundle]()
         if self.sees(files):
             start = time.process_time()
             try:
-                inputs = [self._value(bundles[bundle][at], key) for bundle, at, key in places]
+                inputs = [self._value(place, bundles) for place in places]
                 summary, values = run_call(call, inputs) if parts else (run_call(call, inputs), ())
                 assert len(values) == parts
-                made, layout = bundled([Parcel.of(value) for value in values], together)
-                result = Result(Parcel.of(summary), layout=layout)
+                result, parcels = Result(Parcel.of(summary)), [Parcel.of(value) for value in values]
+                if parts and self._shelf_folder:
+                    layout = tuple((0, place, parcel.size) for place, parcel in enumerate(parcels))
+                    result = result._replace(layout=layout, shelved=shelve(parcels, self._shelf_folder))
+                else:
+                    made, layout = bundled(parcels)
+                    result = result._replace(layout=layout)
             except Exception as error:
                 result = Result(self._packed(error), failed=True)
             result = result._replace(cpu_seconds=time.process_time() - start, notices=tuple(self._notices))
             self._notices.clear()
-        return (result, *made, *[None] * (-(-parts // together) - len(made))) if parts else result
+        return (result, *made, *[None] * (parts - len(made))) if parts and not self._shelf_folder else result
 
-    def _value(self, parcel: Parcel, key: Key | None) -> Any:
+    def _value(self, place: Place | Shelved, bundles: tuple[Bundle, ...]) -> Any:
         """A shared value is opened once, so what it caches lasts. Its arrays stay in the object store."""
+        if isinstance(place, Shelved):
+            return place.parcel().open()
+        bundle, at, key = place
+        parcel = bundles[bundle][at]
         if key is None:
             return parcel.open()
         if key not in self._shared:
@@ -98,23 +107,23 @@ class Worker(logging.Handler):
         return packed
 
 
-def bundled(parts: list[Parcel], together: int) -> tuple[list[Bundle], tuple[tuple[int, int, int], ...]]:
-    """Bundles that Ray keeps on this node, and where each part is. A large run has one to itself."""
+def bundled(parts: list[Parcel]) -> tuple[list[Bundle], tuple[tuple[int, int, int], ...]]:
+    """Bundles that Ray keeps on this node, and where each part is. A large part has one to itself."""
     bundles: list[Bundle] = []
     layout = []
     filling, room = 0, 0
-    for start in range(0, len(parts), together):
-        run = parts[start : start + together]
-        size, number = sum(part.size for part in run), len(bundles)
+    for part in parts:
+        size = part.size
         if size >= BUNDLE_BYTES:
+            layout.append((len(bundles), 0, size))
+            bundles.append([part])
+            continue
+        if room <= 0:
+            filling, room = len(bundles), BUNDLE_BYTES
             bundles.append([])
-        elif room <= 0:
-            filling, room = number, BUNDLE_BYTES - size
-            bundles.append([])
-        else:
-            number, room = filling, room - size
-        layout += [(number, len(bundles[number]) + i, part.size) for i, part in enumerate(run)]
-        bundles[number] += run
+        layout.append((filling, len(bundles[filling]), size))
+        bundles[filling].append(part)
+        room -= size
     if room > 0:
         bundles[filling].append(Parcel(b"", [np.zeros(room, np.uint8)]))
     return bundles, tuple(layout)

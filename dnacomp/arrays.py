@@ -45,15 +45,11 @@ def distinct(values: I64) -> I64:
 
 
 def stable_order(keys: I64) -> I64:
-    """A stable `argsort` of keys that are not negative. numpy sorts bytes by radix, and words on vectors."""
-    bits, key_bits = len(keys).bit_length(), int(keys.max(initial=0)).bit_length()
-    if key_bits <= 8:
-        return np.argsort(keys.astype(np.uint8), kind="stable")
-    if key_bits + bits > 63:
-        return np.argsort(keys, kind="stable")
-    words = (keys.astype(np.int64, copy=False) << bits) | np.arange(len(keys))
-    words.sort()
-    return words & ((1 << bits) - 1)
+    """A stable `argsort` of keys that are not negative, by the radix sort that numpy has for 16 bits."""
+    order = np.argsort(keys.astype(np.uint16), kind="stable")
+    for shift in range(16, int(keys.max(initial=0)).bit_length(), 16):
+        order = order[np.argsort((keys >> shift).astype(np.uint16)[order], kind="stable")]
+    return order
 
 
 def inverse(order: I64) -> I64:

@@ -17,8 +17,7 @@ from dnacomp.ragged import Ragged
 
 FAN = 64
 TASKS = 40  # full ones: with the smaller ones at the end they are still within FAN
-SHARES, MAX_SHARES = 2, 20  # a task takes at most half of a worker's share of what is left
-TAPER = 2  # but at least half of what the first took
+TAPER = 3  # a task takes one share of the work that is left, but at least a third of what the first took
 
 Mail = tuple[Ragged, ...]  # columns, each with an item for each target
 Heap = list[tuple[Handle, int]]  # the mail for a run of targets, in the senders' order, with its sizes
@@ -31,7 +30,7 @@ def task_size(total: int, usual: int, rounds: Rounds) -> int:
 
 def divide(sizes: I64, usual: int, rounds: Rounds) -> I64:
     """Bounds of runs of work that make a task each. They shrink towards the end, so workers end together."""
-    offsets, shares = offsets_of(sizes), min(SHARES * max(rounds.workers, 1), MAX_SHARES)
+    offsets, shares = offsets_of(sizes), min(rounds.shares, TASKS // 2)
     total, bounds = int(offsets[-1]), [0]
     least, most = max(total // min(TAPER * shares, TASKS), usual >> 8), task_size(total, usual, rounds)
     while bounds[-1] < len(sizes):

@@ -23,7 +23,8 @@ class Rounds(Protocol):
     `tasks` has no length. No result may depend on the executor or its number of workers.
     """
 
-    workers: int  # to keep busy: this and the next may decide how work is divided, and nothing else
+    # These two may decide how work is divided into tasks, and nothing else.
+    shares: int  # tasks that keep the workers evenly busy
     headroom: int  # how many times its usual size a task may be
 
     def map(

@@ -33,7 +33,7 @@ class Executor(ABC):
     """Implements `dnacomp.methods.rounds.Rounds`. Use it in a `with` block."""
 
     def __init__(self) -> None:
-        self.workers = self.headroom = 1
+        self.shares = self.headroom = 1
         self.stages: list[StageReport] = []
         self.driver_cpu_seconds = 0.0  # of a process that schedules tasks for the coordinator
 

@@ -19,7 +19,7 @@ from dnacomp.pipeline.executor import Executor, StageReport, resolved
 from dnacomp.pipeline.parcels import Parcel, ReducingPickler
 from dnacomp.pipeline.work_folder import WorkFolder
 
-PLANNED_WORKERS = 16  # whatever their number, so that a job has the same tasks when it resumes
+SHARES = 32  # whatever the workers, so that a job has the same tasks when it resumes
 
 
 class Live(Handle):
@@ -39,7 +39,7 @@ class Saved(Handle):
 class Journal(Executor):
     def __init__(self, inner: Executor, folder: WorkFolder) -> None:
         super().__init__()
-        self.workers, self.headroom = PLANNED_WORKERS, inner.headroom
+        self.shares, self.headroom = SHARES, inner.headroom
         self._inner = inner
         self._folder = folder
 

@@ -21,7 +21,10 @@ from dnacomp.pipeline.cuts import cut
 from dnacomp.pipeline.executor import Executor
 from dnacomp.ragged import Ragged, equal_bytes
 
-WORKER_TASKS, MAX_TASK_SHARDS = 4, 8  # past so many tasks for a worker, each takes more shards
+SHARE_TASKS, MAX_TASK_SHARDS = (
+    4,
+    8,
+)  # past so many tasks for each of the executor's shares, each takes more shards
 
 
 class Summary(NamedTuple):
@@ -86,9 +89,7 @@ def scan_files(files: list[InputFile], executor: Executor) -> Scan:
 
 def scan_sources(sources: Iterable[shards.Source], executor: Executor, total: int | None) -> Scan:
     """`total` is about how many shards there are, where that is known."""
-    step = min(
-        (total or 0) // (WORKER_TASKS * max(executor.workers, 1)) + 1, MAX_TASK_SHARDS * executor.headroom
-    )
+    step = min((total or 0) // (SHARE_TASKS * executor.shares) + 1, MAX_TASK_SHARDS * executor.headroom)
     tasks, total = zip(shards.batched(sources, step)), total and -(-total // step)
     parts: list[Summary] = []
     handles, sizes = [], []

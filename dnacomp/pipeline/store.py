@@ -1,5 +1,6 @@
 """Values between stages on one machine: in memory up to a budget, and past it in temporary files."""
 
+import contextlib
 import mmap
 import os
 import pickle
@@ -7,12 +8,13 @@ import tempfile
 import threading
 import weakref
 from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from dnacomp.arrays import U8
-from dnacomp.errors import OutputError
+from dnacomp.errors import OutputError, printable
 from dnacomp.methods.rounds import Handle
 from dnacomp.pipeline.parcels import Parcel
 
@@ -20,6 +22,15 @@ MAP_BYTES = 16 << 20  # larger arrays are mapped, so that tasks which read one a
 ALIGN = 64
 
 Extents = list[tuple[int, int]]  # starts and sizes in a file
+
+
+@contextlib.contextmanager
+def spilling(folder: str | None) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        place = printable(folder or tempfile.gettempdir())
+        raise OutputError(f"{place}: cannot keep temporary data: {error.strerror}. Set TMPDIR") from None
 
 
 class SpillFile:
@@ -106,15 +117,10 @@ class Store:
                 held = Held(value)
                 weakref.finalize(held, self._release, size).atexit = False
                 return held, size
-        try:
+        with spilling(self._folder):
             if (thread := threading.get_ident()) not in self._files:
                 self._files[thread] = SpillFile(self._folder)
             return Spilled(self._files[thread], parcel), size
-        except OSError as error:
-            folder = self._folder or tempfile.gettempdir()
-            raise OutputError(
-                f"{folder}: cannot write temporary data: {error.strerror}. Set TMPDIR, or allow more memory"
-            ) from None
 
     def load(self, handle: Handle) -> Any:
         if isinstance(handle, Held):

@@ -13,6 +13,7 @@ from dnacomp.pipeline.parcels import Parcel
 from dnacomp.pipeline.store import Held, Store
 
 TASK_BYTES = 128 << 20  # what the stages size one task's working memory to
+THREAD_SHARES = 3
 TASKS_AHEAD = 3  # for each thread, so that one slow task does not idle the others
 
 Outcome = tuple[Any, list[Handle], float, int]
@@ -26,6 +27,7 @@ class ThreadExecutor(Executor):
     ) -> None:
         super().__init__()
         self.workers = max(1, min(jobs or available_cpus(), memory // 2 // TASK_BYTES))
+        self.shares = THREAD_SHARES * self.workers
         self._store = Store(memory // 4, spill_folder)
         self._pool = ThreadPoolExecutor(self.workers, "dnacomp")
 

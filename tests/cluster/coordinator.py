@@ -78,8 +78,10 @@ if __name__ == "__main__":
 
     from dnacomp import cli, progress
     from dnacomp.fasta import shards
+    from dnacomp.methods import exchange
 
     shards.SHARD_BYTES = SHARD_BYTES
+    exchange.FAN = 3  # so that there are relays
     launch.CPU_SECONDS = 4.0
     progress.listener.set(_wait_at_start)
     cli.main()

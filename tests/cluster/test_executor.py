@@ -60,19 +60,29 @@ def test_parts_and_shared_values_reach_later_tasks(executor):
     assert executor.fetch(shared).tolist() == [0, 1, 2, 3]
 
 
-def test_workers_map_one_copy_of_a_value_from_the_object_store(executor):
-    ((_, (small,)),) = executor.scatter("make", tasks.multiples, [(1, [3000])], 1)
-    for handle in (executor.share(np.arange(1 << 20)), small):
+def test_workers_map_one_copy_of_a_value(executor):
+    ((_, (part,)),) = executor.scatter("make", tasks.multiples, [(1, [3000])], 1)
+    for handle, home in ((executor.share(np.arange(1 << 20)), "plasma"), (part, ".parts")):
         (place,) = set(executor.map("where", tasks.mapping_of, [(handle,)] * 8))
-        assert "plasma" in place[0]
+        assert home in place[0]
 
 
-def test_more_parts_than_the_object_store_holds_are_spilled(executor):
-    count, size = 14, 4 << 20  # of 8 bytes each
-    assert count * size * 8 > MEMORY * 3 // 8
-    made = list(executor.scatter("make", tasks.multiples, [(n, [size]) for n in range(count)], 1))
-    sums = executor.map("add", tasks.total, [(parts, np.zeros(1)) for _, parts in made])
-    assert list(sums) == [n * size for n in range(count)]
+def test_a_tasks_file_goes_with_the_last_of_its_parts(executor):
+    ((_, parts),) = executor.scatter("make", tasks.multiples, [(2, [3000, 5000])], 2)
+    ((path, _, _),) = executor.map("where", tasks.mapping_of, [(parts[0],)])
+    del parts[0]
+    assert executor.fetch(parts[0]).sum() == 2 * 5000
+    del parts[0]
+    assert list(executor.map("tell", abs, [(-1,)])) == [1]
+    processes.wait_until(lambda: not os.path.exists(path), "the file's removal")
+
+
+def test_more_shared_values_than_the_object_store_holds_are_spilled(executor):
+    count, size = 6, 4 << 20  # of 8 bytes each
+    assert count * size * 8 > MEMORY // 8
+    shared = [executor.share(np.full(size, number)) for number in range(count)]
+    for number in range(count):
+        assert list(executor.map("add", tasks.total, [([shared.pop(0)], np.zeros(1))])) == [number * size]
 
 
 @pytest.mark.parametrize("error", [dnacomp.InputError("a.fa: line 3: not FASTA"), ZeroDivisionError("a bug")])

@@ -100,6 +100,7 @@ def test_actors_are_killed_in_each_stage_of_a_build_from_hidden_input(cluster, g
                     os.kill(pid, signal.SIGKILL)
         report = job.report()
     assert [stage["name"] for stage in report["stages"] if stage["tasks"] and not stage["retries"]] == []
+    assert "relay" in [stage["name"] for stage in report["stages"]]
     assert report["tasks_by_node"].keys() == addresses(cluster.workers)
     assert (tmp_path / "a.dnac").read_bytes() == genomes.archive
 

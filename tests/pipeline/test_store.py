@@ -29,5 +29,5 @@ def test_spilled_values_stay_whole_while_the_room_of_others_is_used_again(monkey
 
 
 def test_a_folder_that_cannot_take_a_spill_is_named(tmp_path):
-    with pytest.raises(OutputError, match=r"missing: cannot write temporary data.*TMPDIR"):
+    with pytest.raises(OutputError, match=r"missing: cannot keep temporary data.*TMPDIR"):
         store.Store(0, str(tmp_path / "missing")).keep(1)

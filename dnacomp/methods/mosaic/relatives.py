@@ -69,12 +69,21 @@ def _offer(relatives: Relatives, links: I64, piece: int, partner: int, votes: in
             links[piece, place, 2], similarity = similarity, links[piece, place, 2]
 
 
+@inline
+def _prefetch_piece(relatives: Relatives, piece: int) -> None:
+    prefetch(relatives.sketches, 8 * SKETCH_WORDS * piece)
+    prefetch(relatives.sketches, 8 * SKETCH_WORDS * (piece + 1) - 1)
+    prefetch(relatives.samples, 8 * piece)
+
+
 @kernel
 def _closest(relatives: Relatives, vote_worth: int, links: I64) -> None:
     nominees = relatives.nominees
     for piece in range(len(links)):
-        for nominee in nominees[min(piece + 1, len(links) - 1)]:
-            prefetch(relatives.sketches, 8 * SKETCH_WORDS * (nominee >> (VOTE_BITS + 1)))
+        for nominee in nominees[min(piece + 2, len(links) - 1)]:
+            _prefetch_piece(relatives, nominee >> (VOTE_BITS + 1))
+            prefetch(links, links.strides[0] * (nominee >> (VOTE_BITS + 1)))
+            prefetch(links, links.strides[0] * ((nominee >> (VOTE_BITS + 1)) + 1) - 1)
         for nominee in nominees[piece]:
             if nominee:
                 _offer(
@@ -84,6 +93,9 @@ def _closest(relatives: Relatives, vote_worth: int, links: I64) -> None:
                     nominee >> VOTE_BITS,
                     vote_worth * (nominee & ((1 << VOTE_BITS) - 1)),
                 )
+        for place in range(LINKS):
+            for step in range(LINKS):
+                _prefetch_piece(relatives, links[links[piece, place, 1] >> 1, step, 1] >> 1)
         for place in range(LINKS):  # a relative's relatives may be closer still
             partner = links[piece, place, 1]
             for step in range(LINKS * (links[piece, place, 2] > 0)):
