@@ -25,6 +25,7 @@ lint: install
 # DATA is a folder with a folder of FASTA files for each set. Without it, a collection is simulated.
 bench: install
 	$(BIN)/pip install --quiet --editable '.[bench]'
+	$(BIN)/python -m compileall -q dnacomp cluster
 	mkdir -p build
 	$(BIN)/python -m benchmarks.peers $(DATA) --plot build/benchmarks.png
 

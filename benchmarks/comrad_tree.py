@@ -6,14 +6,13 @@ The paper's root is human chromosome 22. Ours is random, and so has no repeats o
 """
 
 import argparse
-import json
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
+import dnacomp
+from benchmarks.measure import check_archive, print_table
 from dnacomp.arrays import U8, as_array
 
 GENERATIONS = 5
@@ -47,13 +46,12 @@ def leaves_of_tree(bases: int, spacing: int) -> list[U8]:
 
 
 def bits_a_base(leaves: list[U8]) -> float:
-    command = [sys.executable, "-m", "dnacomp"]
     with tempfile.TemporaryDirectory() as folder:
         fasta, archive = Path(folder, "leaves.fa"), Path(folder, "leaves.dnac")
         with fasta.open("wb") as file:
             file.writelines(b">leaf%d\n%s\n" % (i, leaf.tobytes()) for i, leaf in enumerate(leaves))
-        subprocess.run([*command, "build", str(fasta), "-o", str(archive), "--method", "comrad"], check=True)
-        info = json.loads(subprocess.check_output([*command, "info", str(archive), "--json"]))
+        info = dnacomp.build(fasta, archive, "comrad")
+        check_archive(archive, [fasta])
     return 8 * info["body_bytes"] / info["bases"]
 
 
@@ -61,12 +59,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--bases", type=int, default=1_000_000, help="of the root (default: %(default)s)")
     bases = parser.parse_args().bases
-    print("| mutations | indels | ours | paper |\n|---|---|---|---|")
-    for spacing, paper in PAPER.items():
-        ours = bits_a_base(leaves_of_tree(bases, spacing))
-        print(
-            f"| 1 in {spacing:,} | 1 in {spacing * MUTATIONS_AN_INDEL:,} | {ours:.4f} | {paper} |", flush=True
+    rows = (
+        (
+            f"1 in {n:,}",
+            f"1 in {n * MUTATIONS_AN_INDEL:,}",
+            f"{bits_a_base(leaves_of_tree(bases, n)):.4f}",
+            paper,
         )
+        for n, paper in PAPER.items()
+    )
+    print_table(("mutations", "indels", "ours", "paper"), rows)
 
 
 if __name__ == "__main__":

@@ -103,6 +103,7 @@ def run_set(folder: Path, scratch: Path, threads: int, skip: str) -> Iterator[Re
 
 def middle_region(listing: Path) -> tuple[int, tuple[str, str, int, int]]:
     """How many records there are, and the middle of a middle one whose name is unique in its sample."""
+    # awk does this, since a child's peak memory starts from that of this process.
     script = (
         "{n[$1 FS $3]++; row[NR] = $0} END {for (i = int((NR + 1) / 2); i <= NR; i++) {split(row[i], f); "
     )

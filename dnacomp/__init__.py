@@ -57,7 +57,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("Archive", "Record"):  # these bring in numba, which takes a while
+    if name in ("Archive", "Record"):  # these bring in numpy, which takes a while
         from dnacomp.archive import reader
 
         return getattr(reader, name)

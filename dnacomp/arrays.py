@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Bools = NDArray[np.bool_]
 U8 = NDArray[np.uint8]
-U16 = NDArray[np.uint16]
 U32 = NDArray[np.uint32]
 I16 = NDArray[np.int16]
 I32 = NDArray[np.int32]

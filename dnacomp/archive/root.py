@@ -1,4 +1,4 @@
-"""A generation's root and its tables of samples: the msgpack parts of the catalogue. No numba here."""
+"""A generation's root and its tables of samples: the msgpack parts of the catalogue. No numpy here."""
 
 import functools
 import types

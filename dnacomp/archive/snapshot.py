@@ -1,4 +1,4 @@
-"""One generation of an open archive, with its parts made on first use. The light ones need no numba."""
+"""One generation of an open archive, with its parts made on first use. The light ones need no numpy."""
 
 import os
 from functools import partial

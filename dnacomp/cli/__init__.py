@@ -63,7 +63,7 @@ def main() -> NoReturn:
         if getattr(sys, name) is None:
             setattr(sys, name, open(os.devnull, "r+"))  # noqa: SIM115
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # they take time to start, and nothing uses them
-    gc.set_threshold(1_000_000)  # importing numba makes a great many objects, and no garbage
+    gc.set_threshold(1_000_000)  # imports make a great many objects, and no garbage
     reuse_memory()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     status = run(sys.argv[1:])
@@ -72,7 +72,7 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError):
             stream.flush()
-    os._exit(status)  # all files are closed, and taking numba apart would cost a tenth of a second
+    os._exit(status)  # all files are closed, and taking Python apart would only cost time
 
 
 def _fail(message: str, status: int) -> int:

@@ -1,4 +1,4 @@
-"""Byte streams, each under Huffman or zlib, whichever is smaller (the paper's Table 4)."""
+"""Byte streams, each under Huffman or zlib, whichever is smaller (Afify and others, Table 4)."""
 
 import zlib
 

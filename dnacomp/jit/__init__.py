@@ -6,6 +6,7 @@ array. In exchange their machine code needs no numba, which is imported only to 
 """
 
 import functools
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -13,6 +14,7 @@ from dnacomp.jit import calls
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+STARTED = time.time()  # before any module with a kernel was imported
 CALLEES: dict[Callable[..., Any], bool] = {}  # and whether each is inlined
 
 

@@ -8,11 +8,14 @@ import contextlib
 import functools
 import os
 import re
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import xxhash
+
+from dnacomp.jit import STARTED
 
 CHECKSUM_BYTES = 16
 _JIT = os.path.dirname(__file__)
@@ -29,7 +32,9 @@ class CacheFile:
             f"{function.__module__} {function.__qualname__} {variant}".encode()
         )
         self.name = f"{self._kernel}.{self._stamp}.{digest}"
-        self._folders = _folders(os.path.dirname(source))
+        # After an upgrade under a running process, the disk no longer says what that process runs.
+        upgraded = any(STARTED < _changed_at(path) <= time.time() for path in _sources(source))
+        self._folders = [] if upgraded else _folders(os.path.dirname(source))
 
     def read(self) -> bytes | None:
         for folder in self._folders:
@@ -67,16 +72,28 @@ def _folders(source_folder: str) -> list[str]:
     return [f"{source_folder}/__pycache__", *[f"{user}/dnacomp/{own}"] * os.path.isabs(user)]
 
 
+def _changed_at(path: str) -> float:
+    try:
+        return os.stat(path).st_mtime
+    except OSError:
+        return time.time()
+
+
 @functools.cache
 def source_stamp(source: str) -> str:
-    """A digest of a module, of the compiler, and of all the dnacomp modules that these import."""
+    return xxhash.xxh3_128_hexdigest(b"".join(sorted(read_source(path)[0] for path in _sources(source))))
+
+
+@functools.cache
+def _sources(source: str) -> set[str]:
+    """A module, the compiler, and all the dnacomp modules that these import."""
     pending = [source, f"{_JIT}/compiler.py"]
     seen = set(pending)
     while pending:
         fresh = read_source(pending.pop())[1] - seen
         seen |= fresh
         pending += fresh
-    return xxhash.xxh3_128_hexdigest(b"".join(sorted(read_source(path)[0] for path in seen)))
+    return seen
 
 
 @functools.cache

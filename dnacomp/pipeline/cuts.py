@@ -12,7 +12,8 @@ from dnacomp.jit import inline, kernel
 from dnacomp.limits import MAX_PIECE
 from dnacomp.machine import VECTOR, load64, marks_between, multiply_add, trailing_zeros
 from dnacomp.methods.mosaic.bases import other_strand
-from dnacomp.methods.pieces import LOWER, pack_eight
+from dnacomp.methods.packing import pack_eight
+from dnacomp.methods.pieces import LOWER
 from dnacomp.ragged import Ragged
 
 WHOLE_RECORD = 1 << 15  # no record up to this long is cut, since each piece has a price in the catalogue

@@ -15,7 +15,8 @@ from dnacomp.fasta.layout import Layout, join_layouts
 from dnacomp.fasta.parse import parse
 from dnacomp.fasta.render import render
 from dnacomp.fasta.streams import Opening
-from dnacomp.methods.pieces import Pieces, pack
+from dnacomp.methods.packing import pack
+from dnacomp.methods.pieces import Pieces
 from dnacomp.methods.rounds import Handle
 from dnacomp.pipeline.cuts import cut
 from dnacomp.pipeline.executor import Executor

@@ -25,7 +25,7 @@ Extents = list[tuple[int, int]]  # starts and sizes in a file
 
 
 @contextlib.contextmanager
-def spilling(folder: str | None) -> Iterator[None]:
+def spilling(folder: str | None = None) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -40,8 +40,8 @@ class SpillFile:
     from finding new pages.
     """
 
-    def __init__(self, folder: str | None) -> None:
-        self.file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+    def __init__(self) -> None:
+        self.file = tempfile.TemporaryFile()  # noqa: SIM115
         self.free: deque[tuple[int, int]] = deque()
         self._end = 0
 
@@ -101,9 +101,8 @@ class Spilled(Handle):
 
 
 class Store:
-    def __init__(self, budget: int, folder: str | None = None) -> None:
+    def __init__(self, budget: int) -> None:
         self._free = budget
-        self._folder = folder
         self._lock = threading.RLock()  # the garbage collector may call _release at any point
         self._files: dict[int, SpillFile] = {}  # by thread
 
@@ -117,9 +116,9 @@ class Store:
                 held = Held(value)
                 weakref.finalize(held, self._release, size).atexit = False
                 return held, size
-        with spilling(self._folder):
+        with spilling():
             if (thread := threading.get_ident()) not in self._files:
-                self._files[thread] = SpillFile(self._folder)
+                self._files[thread] = SpillFile()
             return Spilled(self._files[thread], parcel), size
 
     def load(self, handle: Handle) -> Any:

@@ -22,13 +22,11 @@ Outcome = tuple[Any, list[Handle], float, int]
 class ThreadExecutor(Executor):
     """Half of `memory` is for running tasks, and a quarter for the values between stages."""
 
-    def __init__(
-        self, jobs: int | None = None, memory: int = Options.memory, spill_folder: str | None = None
-    ) -> None:
+    def __init__(self, jobs: int | None = None, memory: int = Options.memory) -> None:
         super().__init__()
         self.workers = max(1, min(jobs or available_cpus(), memory // 2 // TASK_BYTES))
         self.shares = THREAD_SHARES * self.workers
-        self._store = Store(memory // 4, spill_folder)
+        self._store = Store(memory // 4)
         self._pool = ThreadPoolExecutor(self.workers, "dnacomp")
 
     def run(

@@ -39,7 +39,8 @@ def test_nothing_is_overwritten_or_written_without_force(path, cli):
 
 
 def test_a_folder_that_cannot_be_made_is_named(path, cli):
-    assert "one.fa: cannot write: File exists" in cli("extract", path, "-o", "one.fa", status=1).err
+    assert "one.fa: exists and is not a folder" in cli("extract", path, "-o", "one.fa", status=1).err
+    assert "one.fa/x: cannot write: Not a directory" in cli("extract", path, "-o", "one.fa/x", status=1).err
 
 
 @pytest.mark.parametrize("compression", ["gzip", "bgzip"])

@@ -17,6 +17,7 @@ class {kind}(NamedTuple):
 def scaled(box):
     return {factor} * box.value
 
+{meanwhile}
 logging.basicConfig(level=logging.INFO, stream=sys.stdout, format="%(message)s")
 print(scaled({kind}(7)), "with numba" if "numba" in sys.modules else "without numba")
 """
@@ -24,8 +25,8 @@ print(scaled({kind}(7)), "with numba" if "numba" in sys.modules else "without nu
 
 @pytest.fixture
 def run(here):
-    def run(kind="Box", factor=2, **settings):
-        Path("release.py").write_text(PROGRAM.format(kind=kind, factor=factor))
+    def run(kind="Box", factor=2, meanwhile="", **settings):
+        Path("release.py").write_text(PROGRAM.format(kind=kind, factor=factor, meanwhile=meanwhile))
         environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
         environment |= {"XDG_CACHE_HOME": str(here / "user"), **settings}
         return subprocess.check_output(
@@ -56,6 +57,12 @@ def test_with_nowhere_to_keep_it_a_kernel_runs_with_a_warning(run):
     Path("file").touch()
     _, warning, result = run(NUMBA_CACHE_DIR="file")
     assert "set NUMBA_CACHE_DIR" in warning and result == "14 with numba"
+
+
+def test_code_that_was_replaced_on_disk_is_not_kept_under_the_new_source_s_name(run):
+    upgrade = "import time; time.sleep(0.05); open(__file__, 'a').write('# upgraded')"
+    assert run(meanwhile=upgrade)[-1] == "14 with numba"
+    assert not list(Path().rglob("*.kernel"))
 
 
 def test_a_stamp_covers_the_modules_that_a_module_imports(monkeypatch):

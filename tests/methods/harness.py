@@ -6,7 +6,7 @@ from dnacomp.arrays import as_array, offsets_of
 from dnacomp.limits import MAX_PIECE
 from dnacomp.methods import method_for
 from dnacomp.methods.base import Collection, Model, Reference
-from dnacomp.methods.pieces import pack
+from dnacomp.methods.packing import pack
 from dnacomp.options import Options
 from dnacomp.pipeline.threads import ThreadExecutor
 from dnacomp.ragged import Ragged

@@ -17,7 +17,7 @@ from dnacomp.methods.comrad.grammar import PARTITION_SYMBOLS, frequent_substring
 from dnacomp.methods.comrad.substitute import substitute
 from dnacomp.methods.comrad.substrings import FIRST_RULE, Iteration
 from dnacomp.methods.iupac import LETTER_OF
-from dnacomp.methods.pieces import pack
+from dnacomp.methods.packing import pack
 from dnacomp.pipeline.threads import ThreadExecutor
 from dnacomp.ragged import Ragged
 from tests.methods.harness import Coded

@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnacomp.methods.mosaic import codons, segment
-from dnacomp.methods.mosaic.counts import Sampling
-from dnacomp.methods.mosaic.dictionary import most_useful
 from dnacomp.methods.mosaic.order import cut_segments, losses_of_cuts, walk_forest
 from dnacomp.methods.mosaic.relatives import SAME
+from dnacomp.methods.mosaic.sampling import Sampling
+from dnacomp.methods.mosaic.stretches import most_useful
 from dnacomp.options import LEVELS
 from tests.methods.harness import Coded
 from tests.sequences import mutated, random_dna, residues, reverse_complement

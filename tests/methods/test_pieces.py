@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnacomp.limits import MAX_PIECE
-from dnacomp.methods.pieces import pack
+from dnacomp.methods.packing import pack
 from dnacomp.ragged import Ragged
 from tests.sequences import random_dna, residues
 

@@ -28,6 +28,7 @@ def test_spilled_values_stay_whole_while_the_room_of_others_is_used_again(monkey
     kept.close()
 
 
-def test_a_folder_that_cannot_take_a_spill_is_named(tmp_path):
+def test_a_folder_that_cannot_take_a_spill_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "missing"))
     with pytest.raises(OutputError, match=r"missing: cannot keep temporary data.*TMPDIR"):
-        store.Store(0, str(tmp_path / "missing")).keep(1)
+        store.Store(0).keep(1)

@@ -88,15 +88,17 @@ def _edit(target: U8, reference: U8, holes: I64) -> I64:
     holes = holes[hopeful]
     ours, theirs = target.data, reference.data
     scripts = [
-        edlib.align(bytes(ours[start:stop]).upper(), bytes(theirs[first:last]).upper(), "NW", "path", limit)[
-            "cigar"
-        ]
-        or ""
+        _cigar(bytes(ours[start:stop]), bytes(theirs[first:last]), limit)
         for start, stop, first, last, limit in np.column_stack([holes, limits[hopeful]]).tolist()
     ]
     cigars = as_array(";".join(scripts).encode())
     blocks = np.empty((len(cigars) // 2, LENGTH + 1), np.int64)
     return blocks[: _parse(cigars, holes, blocks)]
+
+
+def _cigar(one: bytes, other: bytes, limit: int) -> str:
+    """Empty if it takes more than `limit` edits."""
+    return edlib.align(one.upper(), other.upper(), "NW", "path", limit)["cigar"] or ""
 
 
 @kernel

@@ -1,12 +1,12 @@
 """The `diff` method. Its reference is the outside one or, without that, a record kept in the model."""
 
-import threading
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from dnacomp.arrays import I64, U8, offsets_of
+from dnacomp.cache import lazy
 from dnacomp.errors import DamagedError
 from dnacomp.methods import pairing
 from dnacomp.methods.base import Collection, Encoded, Method, Model, Plan, SegmentDecoder
@@ -49,22 +49,18 @@ class Diff(Method):
 class DiffDecoder(SegmentDecoder):
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._lock = threading.Lock()
-        self._central: U8 | None = None
 
     def decode(self, payload: U8, lengths: I64) -> Pieces:
         size = int(lengths.sum())
         if size > MAX_SPAN:
             raise DamagedError(f"a diff segment lists {size} residues, where at most {MAX_SPAN} are allowed")
-        return Pieces.plain(decode_edits(payload, size, self._reference()), lengths)
+        return Pieces.plain(decode_edits(payload, size, self._reference), lengths)
 
+    @lazy
     def _reference(self) -> U8:
         if self._model.reference is not None and not len(self._model.blocks):
             return self._model.reference.residues.data
-        with self._lock:
-            if self._central is None:
-                self._central = load_central(self._model.blocks)
-            return self._central
+        return load_central(self._model.blocks)
 
 
 METHOD = Diff

@@ -267,15 +267,15 @@ def code_copy(
     runs_out: bool,
     source: int,
     stop: int,
-    mark: int,
-    limit: int,
+    marks: tuple[int, int],
 ) -> int:
     """Code a copy that the encoder ends at `stop`, and return where it ends.
 
-    It can reach `end`, where the piece ends or the source `runs_out`. The source's marks are `mark .. limit`.
+    It can reach `end`, where the piece ends or the source `runs_out`. `marks` is the range of the source's.
     """
     models, state = copying.models, copying.state
     diagonal, after = source - at, FIRST_RUN
+    mark, limit = marks
     while at < end:
         run = 0 if decoding(coder) else _next_unmarked(text, copying, at, diagonal, stop, mark, limit) - at
         pace = min(state[PACE] >> 3, PACES - 1)

@@ -43,12 +43,9 @@ def probe(trellis: Trellis, at: int, diagonal: int) -> int:
     target, source = word_at(trellis.window, at), source_word(trellis, at + diagonal)
     best = (2 * MENDED + 3) << 8  # a score, and below it the shift plus MAX_SHIFT
     for size in range(1, MAX_SHIFT + 1):
-        deleted = 2 * count_differences(first_bases(target ^ (source >> (2 * size)), PROBE)) + bit_length(
-            size
-        )
-        inserted = 2 * count_differences(first_bases((target >> (2 * size)) ^ source, PROBE)) + bit_length(
-            size
-        )
+        price = bit_length(size)
+        deleted = price + 2 * count_differences(first_bases(target ^ (source >> (2 * size)), PROBE))
+        inserted = price + 2 * count_differences(first_bases((target >> (2 * size)) ^ source, PROBE))
         best = min(best, (deleted << 8) + MAX_SHIFT + size, (inserted << 8) + MAX_SHIFT - size)
     return (best & 0xFF) - MAX_SHIFT if best < (2 * MENDED + 3) << 8 else 0
 
@@ -110,13 +107,8 @@ def _add_candidate(trellis: Trellis, at: int, diagonal: int) -> None:
     if place < len(live):
         candidate: Record = live[place]
         enter(candidate, origin, entry, cost)
-        candidate.diagonal, candidate.next, candidate.since, candidate.high, candidate.far = (
-            diagonal,
-            following,
-            since,
-            high,
-            far,
-        )
+        candidate.diagonal, candidate.far = diagonal, far
+        candidate.since, candidate.next, candidate.high = since, following, high
 
 
 @inline
@@ -190,8 +182,5 @@ def look_up(trellis: Trellis, at: int, start: int, stop: int, most: int, lost: b
                 source = load32(table, 4 * way)
                 found = seed_at(text, source)
                 if source and (found == seed) | (found == backward):
-                    consider(
-                        trellis,
-                        at,
-                        (source + shift if found == seed else ~(source + shift + SEED - 1)) - place,
-                    )
+                    address = source + shift if found == seed else ~(source + shift + SEED - 1)
+                    consider(trellis, at, address - place)

@@ -12,18 +12,10 @@ from dnacomp.limits import MAX_PIECE
 from dnacomp.machine import bit_length, load32
 from dnacomp.methods.base import Collection
 from dnacomp.methods.exchange import Mail, opened
-from dnacomp.methods.mosaic.counts import (
-    FIRST,
-    MOTIF_SPACING,
-    PARTITION_BITS,
-    Answers,
-    Kept,
-    Sampling,
-    count,
-    partition_of,
-)
+from dnacomp.methods.mosaic.counts import FIRST, Answers, count
 from dnacomp.methods.mosaic.levels import LEVELS
 from dnacomp.methods.mosaic.relatives import VOTE_BITS, Relatives, closest, new_relatives
+from dnacomp.methods.mosaic.sampling import MOTIF_SPACING, PARTITION_BITS, Kept, Sampling, partition_of
 from dnacomp.methods.pieces import Pieces
 from dnacomp.methods.rounds import Rounds
 from dnacomp.options import Options

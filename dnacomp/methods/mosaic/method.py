@@ -7,8 +7,9 @@ import numpy as np
 from dnacomp.arrays import I64, batches
 from dnacomp.limits import MAX_SEGMENT_PIECES
 from dnacomp.methods.base import Collection, Encoded, Method, Model, Plan
-from dnacomp.methods.mosaic import dictionary, segment
+from dnacomp.methods.mosaic import segment, stretches
 from dnacomp.methods.mosaic.codons import PAGE
+from dnacomp.methods.mosaic.dictionary import Dictionary
 from dnacomp.methods.mosaic.levels import LEVELS
 from dnacomp.methods.mosaic.links import Survey, survey
 from dnacomp.methods.mosaic.order import Forest, cut_segments, losses_of_cuts, walk_forest
@@ -32,14 +33,14 @@ class Mosaic(Method):
 
     def plan(self, collection: Collection, model: Model, rounds: Rounds) -> Plan:
         level, memory = LEVELS[self.options.level], self.options.memory
-        text, known = dictionary.whole_text(model, rounds)
-        pages = dictionary.as_pieces(text, known.pages) if known.pages else None
+        text, known = stretches.whole_text(model, rounds)
+        pages = stretches.as_pieces(text, known.pages) if known.pages else None
         found = survey(collection, pages, self.options, rounds)
         # The dictionary may take a sixteenth of the memory, and so may its index.
         room = min(memory // 4, MAX_BASES - PAGE) - known.pages * PAGE
-        stretches = dictionary.most_useful(found.stretches, room)
-        text, bases = dictionary.extend(text, known.pages, stretches, collection, rounds)
-        index, blocks, counts = dictionary.finish(text, known.pages, bases, memory // 16, rounds)
+        chosen = stretches.most_useful(found.stretches, room)
+        text, bases = stretches.extend(text, known.pages, chosen, collection, rounds)
+        index, blocks, counts = stretches.finish(text, known.pages, bases, memory // 16, rounds)
 
         links = found.links[:0] if self.options.keep_order else found.links
         order, forest = walk_forest(len(collection.lengths), links)
@@ -57,7 +58,7 @@ class Mosaic(Method):
         return segment.encode_bases(pieces, hints, shared, LEVELS[self.options.level])
 
     def decoder(self, model: Model, cache_bytes: int) -> segment.Decoder:
-        return segment.Decoder(dictionary.Dictionary(model, cache_bytes))
+        return segment.Decoder(Dictionary(model, cache_bytes))
 
 
 def _work(collection: Collection, found: Survey, forest: Forest, limit: int) -> I64:

@@ -254,11 +254,8 @@ def _parse(trellis: Trellis, pieces: Pieces, parents: I64, spans: Spans) -> int:
             state.piece = piece
             return count
         at, turned = pieces.offsets[piece], trellis.layout.turned[piece]
-        state.piece, state.begin, state.end = (
-            piece,
-            starts[piece],
-            starts[piece] + trellis.layout.counts[piece],
-        )
+        state.piece, state.begin = piece, starts[piece]
+        state.end = state.begin + trellis.layout.counts[piece]
         if state.begin == state.end:
             continue
         state.wild = run_count(pieces.data, at, EXCEPTIONS)

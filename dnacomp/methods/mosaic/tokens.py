@@ -226,18 +226,8 @@ def code_tokens(
                 )
                 room = layout.starts[other] + layout.counts[other] - source if other < piece else end - at
                 room = min(room, end - at, ~source - PAD + 1 if source < 0 else room)
-                stop = code_copy(
-                    coder,
-                    text,
-                    copying,
-                    at,
-                    at + room,
-                    at + room < end,
-                    source,
-                    at + length,
-                    mark,
-                    marks[piece],
-                )
+                limit, inherited = at + room, (mark, marks[piece])
+                stop = code_copy(coder, text, copying, at, limit, limit < end, source, at + length, inherited)
                 length, gap = stop - at, 0
                 if length <= 0:
                     raise DamagedError("a copy is empty")

@@ -161,16 +161,14 @@ def reach(trellis: Trellis, at: int, diagonal: int) -> tuple[int, int, int]:
         first = trellis.layout.starts[other] + WINDOW - diagonal
         last = high if other == piece else first + trellis.layout.counts[other]
         return max(low, first), min(high, last), FAR_PIECE + BIT * bit_length(piece - other)
-    if (
-        address < -WINDOW // 2
-    ):  # on the other strand the source falls as the target rises, and must lie before it
+    if address < -WINDOW // 2:
+        # On the other strand the source falls as the target rises, and must lie before it.
         first = (~(diagonal + WINDOW) >> 1) + 1
         return max(low, first), min(high, -WINDOW - PAD - diagonal), BIT * (bit_length(at) + 6)
     end = trellis.dictionary.end
     first, last = (PAD, end) if address >= 0 else (-end, -PAD)
-    far = BIT * (bit_length(end) - 2) + NEW_PAGE * (
-        trellis.cited[min(page_of(address), len(trellis.cited) - 1)] == 0
-    )
+    is_new = trellis.cited[min(page_of(address), len(trellis.cited) - 1)] == 0
+    far = BIT * (bit_length(end) - 2) + NEW_PAGE * is_new
     return max(low, first - diagonal), min(high, last - diagonal), far
 
 
