@@ -85,6 +85,9 @@ class SegmentDecoder(ABC):
         """A stretch of one piece, where that is cheaper than `decode`; otherwise None."""
         return None
 
+    def recall(self, shared: Any) -> None:  # noqa: B027
+        """Before it checks an update's segments: take over what the plan has decoded of the old model."""
+
 
 class Method(ABC):
     """Holds nothing but its options, since every task carries a copy."""

@@ -92,6 +92,7 @@ def tokenise(
     """Code some segments, and decode and compare each."""
     parts = [Pieces(stored.data, offsets_of(sizes.data), lengths.data) for stored, sizes, lengths in mail]
     ordered = Pieces.take_from(parts, arrival)
+    codec.decoder.recall(shared)
     segments = []
     for start, stop in pairwise(bounds):
         pieces = ordered.part(start, stop)

@@ -24,6 +24,11 @@ from dnacomp.methods.mosaic.codons import PAGE, PAGE_BYTES
 BLOCK_PAGES = 32
 
 
+def page_rows(text: U8, pages: int) -> U8:
+    """The first pages of a text, a row each."""
+    return text[PAD // 4 :][: pages * PAGE_BYTES].reshape(pages, PAGE_BYTES)
+
+
 class Dictionary:
     """Reads pages through a cache."""
 
@@ -39,16 +44,19 @@ class Dictionary:
         self._table_blocks = [number for number, count in enumerate(counts) if not count]
         self._cache: Cache[Any] = Cache(cache_bytes)
         self.pages = self._starts[-1]
+        self.decoded = page_rows(new_text(0), 0)  # its first pages, where they are at hand
 
     def text(self, pages: Sequence[int | None], room: int = 0) -> U8:
         """These pages end to end, with a blank one for None, and room for more bases."""
         text = new_text(len(pages) * PAGE + room)
-        rows = text[PAD // 4 :][: len(pages) * PAGE_BYTES].reshape(-1, PAGE_BYTES)
+        rows = page_rows(text, len(pages))
         missing: dict[int, list[tuple[int, int, U8, int]]] = {}  # by the block of their tables
         for row, number in enumerate(pages):
             if number is None:
                 continue
-            if (page := self._cache.get(number)) is not None:
+            if number < len(self.decoded):
+                rows[row] = self.decoded[number]
+            elif (page := self._cache.get(number)) is not None:
                 rows[row] = page
             elif number < self._starts[0]:
                 _pack_letters(self._reference[number * PAGE : (number + 1) * PAGE], rows[row])

@@ -27,17 +27,18 @@ class Index(NamedTuple):
     end: int  # the address past its last base
     buckets: U32
     share: int  # of 256 seeds, those that are kept
+    old_pages: int  # that were decoded from the archive
 
 
 def new_buckets(seeds: int) -> U32:
     return np.zeros(WAYS << (max(seeds // WAYS, 16) - 1).bit_length(), np.uint32)
 
 
-def index_dictionary(text: U8, bases: int, memory: int) -> tuple[None, list[Index]]:
+def index_dictionary(text: U8, old_pages: int, bases: int, memory: int) -> tuple[None, list[Index]]:
     """An index of at most about `memory` bytes."""
     seeds = max(bases // 4, 1)
     share = min(max(256 * (memory // 8) // seeds, 1), 256)
-    index = Index(text, PAD + bases, new_buckets(seeds * share // 256), share)
+    index = Index(text, PAD + bases, new_buckets(seeds * share // 256), share, old_pages)
     _fill(index, np.empty(QUEUE, np.int64))
     return None, [index]
 

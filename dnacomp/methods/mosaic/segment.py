@@ -15,9 +15,9 @@ from dnacomp.methods.mosaic.citations import (
     window_start,
     write_citations,
 )
-from dnacomp.methods.mosaic.codons import PAGE, PAGE_BYTES
+from dnacomp.methods.mosaic.codons import PAGE
 from dnacomp.methods.mosaic.copies import new_copying
-from dnacomp.methods.mosaic.dictionary import Dictionary
+from dnacomp.methods.mosaic.dictionary import Dictionary, page_rows
 from dnacomp.methods.mosaic.levels import Level
 from dnacomp.methods.mosaic.parser import parse
 from dnacomp.methods.mosaic.seeds import Index
@@ -43,7 +43,7 @@ def encode_bases(pieces: Pieces, hints: I64, dictionary: Index, level: Level) ->
     fill_window(window, layout, pieces)
     spans = parse(window, layout, pieces, hints[:, 1].copy(), dictionary, level)
     pages, stages, spans = localised(spans, layout.counts)
-    cited = dictionary.text[PAD // 4 :][: dictionary.end // PAGE * PAGE_BYTES].reshape(-1, PAGE_BYTES)[pages]
+    cited = page_rows(dictionary.text, dictionary.end // PAGE)[pages]
     text = np.concatenate([window[: PAD // 4], cited.ravel(), window])
     encoder = range_coder.new_encoder(bases + 64 * len(spans.lengths) + 2 * pieces.size)
     raw = not level.models_literals or _is_noise(window, layout, spans)
@@ -86,6 +86,9 @@ class Decoder(SegmentDecoder):
         if payload[:1].tolist() == [ZSTD]:
             return None
         return self._decode_bases(payload, lengths, piece, piece + 1).read(piece, start, stop)
+
+    def recall(self, shared: Index) -> None:
+        self._dictionary.decoded = page_rows(shared.text, shared.old_pages)
 
     def _decode_bases(self, payload: U8, lengths: I64, first: int, stop: int) -> Pieces:
         """The pieces before `stop`. Those before `first` are left without their bases."""

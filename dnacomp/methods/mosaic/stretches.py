@@ -15,7 +15,7 @@ from dnacomp.methods.mosaic import codons
 from dnacomp.methods.mosaic.bases import PAD, append_bases, new_text
 from dnacomp.methods.mosaic.codons import PAGE, PAGE_BYTES
 from dnacomp.methods.mosaic.counts import GROUP_BASES, shard_groups
-from dnacomp.methods.mosaic.dictionary import BLOCK_PAGES, Dictionary
+from dnacomp.methods.mosaic.dictionary import BLOCK_PAGES, Dictionary, page_rows
 from dnacomp.methods.mosaic.seeds import MAX_BASES, index_dictionary
 from dnacomp.methods.pieces import HEAD, Pieces, runs_offset
 from dnacomp.methods.rounds import Handle, Rounds, Task
@@ -38,19 +38,19 @@ def whole_text(model: Model, rounds: Rounds) -> tuple[U8, Dictionary]:
             (shared, range(first, min(first + step, known.pages))) for first in range(0, known.pages, step)
         ]
         for (_, pages), part in zip(tasks, rounds.map("recall", decode_pages, tasks), strict=True):
-            text[PAD // 4 + pages.start * PAGE_BYTES :][: len(part)] = part
+            page_rows(text, pages.stop)[pages.start :] = part
     return text, known
 
 
 def decode_pages(model: Model, pages: range) -> U8:
-    return Dictionary(model, TASK_CACHE).text(pages)[PAD // 4 :][: len(pages) * PAGE_BYTES]
+    return page_rows(Dictionary(model, TASK_CACHE).text(pages), len(pages))
 
 
 def as_pieces(text: U8, pages: int) -> Pieces:
     """Each page of a text as a packed piece, to be counted with the input."""
     rows = np.zeros((pages, runs_offset(PAGE)), np.uint8)
     rows[:, :4] = as_array(PAGE.to_bytes(4, "little"))
-    rows[:, HEAD : HEAD + PAGE_BYTES] = text[PAD // 4 :][: pages * PAGE_BYTES].reshape(pages, PAGE_BYTES)
+    rows[:, HEAD : HEAD + PAGE_BYTES] = page_rows(text, pages)
     return Pieces(rows.ravel(), np.arange(pages + 1) * rows.shape[1], np.full(pages, PAGE))
 
 
@@ -86,7 +86,7 @@ def finish(
 ) -> tuple[Handle, list[bytes], list[int]]:
     """The index of the whole text, the blocks of the bases after its first pages, and each block's pages."""
     new, new_pages = text[PAD // 4 + pages * PAGE_BYTES :], -(-bases // PAGE)
-    studies: list[Task] = [(index_dictionary, text, (pages + new_pages) * PAGE, memory)]
+    studies: list[Task] = [(index_dictionary, text, pages, (pages + new_pages) * PAGE, memory)]
     studies += [(_train, new, bases)] * (bases > 0)
     (_, (index,)), *trained = rounds.scatter("index", operator.call, studies, 1)
     if not trained:
