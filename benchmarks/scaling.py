@@ -117,13 +117,12 @@ def targets(runs: dict[str, Figures]) -> Iterator[tuple[str, float, str, float]]
         for step in ("build", "extract") * (large in runs):
             growth = ratio(large, small, step) / ratio(large, small, "bases")
             yield f"{large} against {small}: {step}'s time a base", growth, "<=", 1.3
-    yield "two threads against one: speed", ratio("small-1-thread", "small"), ">=", 1.7
-    yield "two actors against one: speed", ratio("small-1-actor", "small-ray"), ">=", 1.7
-    for name in runs:
-        if f"{name}-ray" in runs:
-            yield f"{name}: Ray's time against the threads'", ratio(f"{name}-ray", name), "<=", 1.3
-    for name in ("small", "small-ray"):
-        yield f"{name}: the coordinator's share of CPU time, %", runs[name]["serial"], "<=", 5
+    for name in filter(runs.__contains__, ("small", "large")):
+        yield f"{name}: two threads' speed against one's", ratio(f"{name}-1-thread", name), ">=", 1.7
+        yield f"{name}: two actors' speed against one's", ratio(f"{name}-1-actor", f"{name}-ray"), ">=", 1.7
+        yield f"{name}: Ray's time against the threads'", ratio(f"{name}-ray", name), "<=", 1.3
+        serial = max(runs[name]["serial"], runs[f"{name}-ray"]["serial"])
+        yield f"{name}: the coordinator's share of CPU time, %", serial, "<=", 5
 
 
 def main() -> None:
@@ -149,12 +148,11 @@ def main() -> None:
     runs = [Run(f"small{way}", small, how, SHORT_RUNS) for way, how in ways.items()]
     if not given.no_large:
         large = simulated(folder / "large", *tree, f"--count={FOLD * given.count}")
-        runs += [Run("large", large), Run("large-ray", large, ways["-ray"])]
+        runs += [Run(f"large{way}", large, how) for way, how in ways.items()]
     if given.records:
         for name, fold, repeats in (("records", 1, SHORT_RUNS), ("records-10x", FOLD, 1)):
             inputs = simulated(folder / name, "multiply", given.records, f"--fold={fold}")
             runs.append(Run(name, inputs, repeats=repeats))
-        runs.append(Run("records-10x-ray", inputs, ways["-ray"]))
     for run in (warm_up, *runs):
         run.inputs.with_suffix(".dnac").unlink(missing_ok=True)
 

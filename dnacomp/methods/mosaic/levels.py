@@ -20,7 +20,14 @@ class Level(NamedTuple):
 
 LEVELS = {
     "fast": Level(
-        thinning=2, nominees=4, seeds=1 << 16, patience=128, candidates=2, look_back=4, models_literals=False
+        thinning=2,
+        nominees=4,
+        segment_work=15_000_000,
+        seeds=1 << 16,
+        patience=128,
+        candidates=1,
+        look_back=8,
+        models_literals=False,
     ),
     "default": Level(),
     "best": Level(
