@@ -95,8 +95,10 @@ def _add_candidate(trellis: Trellis, at: int, diagonal: int) -> None:
     low, high, far = reach(trellis, at, diagonal)
     if not low <= at < high:
         return
-    cost, origin, entry, since = _cheapest_entry(trellis, at, diagonal, low, far)
     following = next_mismatch(trellis, at, diagonal, high)
+    if state.live == len(live) == 1 and following <= live[0].next:
+        return  # a lone source gives way only to one that goes further
+    cost, origin, entry, since = _cheapest_entry(trellis, at, diagonal, low, far)
     place, worst = state.live, _worth(cost, following - at)
     if place < len(live):
         state.live += 1
