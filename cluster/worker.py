@@ -43,7 +43,7 @@ class Worker(logging.Handler):
         for module in ("pipeline.tokenise", "methods.mosaic.method", "jit.loader"):  # before a task waits
             importlib.import_module(f"dnacomp.{module}")
         gc.freeze()  # so that no collection walks all those modules again
-        reuse_memory()
+        reuse_memory(in_threads=False)
         _limit_memory(memory + HEADROOM_BYTES)
 
     def emit(self, record: logging.LogRecord) -> None:

@@ -5,9 +5,13 @@ import ctypes
 TRIM_THRESHOLD, TOP_PAD, MMAP_THRESHOLD = -1, -2, -3  # as malloc.h numbers them
 
 
-def reuse_memory() -> None:
-    """glibc would return each task's arrays to the system, and fault in fresh pages for the next."""
+def reuse_memory(in_threads: bool) -> None:
+    """glibc would return each task's arrays to the system, and fault in fresh pages for the next.
+
+    A thread's spare heap stays only with a pad, which counts in full against a limit on private memory.
+    """
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         mallopt(MMAP_THRESHOLD, 32 << 20)  # the most that it allows
         mallopt(TRIM_THRESHOLD, 128 << 20)
-        mallopt(TOP_PAD, 64 << 20)  # or else a thread's spare heaps are unmapped all the same
+        if in_threads:
+            mallopt(TOP_PAD, 64 << 20)
