@@ -1,7 +1,6 @@
 """The executor that runs tasks on Ray: the coordinator's side."""
 
 import functools
-import importlib
 import itertools
 import logging
 import os
@@ -60,7 +59,6 @@ class RayExecutor(Executor):
         self._driver = DriverProcess(address, jobs, memory)
         try:
             log.addFilter(self._is_new)
-            importlib.import_module("dnacomp.jit.loader")  # while the cluster starts
             while not self.workers:
                 self._listen()
         except BaseException:

@@ -40,7 +40,7 @@ class Worker(logging.Handler):
         log = logging.getLogger("dnacomp")
         log.addHandler(self)
         log.setLevel(logging.INFO)
-        for module in ("pipeline.tokenise", "methods.mosaic.method", "jit.loader"):  # before a task waits
+        for module in ("pipeline.tokenise", "methods.mosaic.method"):  # before a task waits
             importlib.import_module(f"dnacomp.{module}")
         gc.freeze()  # so that no collection walks all those modules again
         reuse_memory(in_threads=False)

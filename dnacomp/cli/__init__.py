@@ -64,6 +64,7 @@ def main() -> NoReturn:
             setattr(sys, name, open(os.devnull, "r+"))  # noqa: SIM115
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # they take time to start, and nothing uses them
     gc.set_threshold(1_000_000)  # imports make a great many objects, and no garbage
+    sys.setswitchinterval(0.0002)  # a thread that leaves a kernel would wait up to 5 ms for the GIL
     reuse_memory(in_threads=True)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     status = run(sys.argv[1:])

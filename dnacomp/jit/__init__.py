@@ -6,15 +6,13 @@ array. In exchange their machine code needs no numba, which is imported only to 
 """
 
 import functools
-import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from dnacomp.jit import calls
+from dnacomp.jit import calls, loader
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-STARTED = time.time()  # before any module with a kernel was imported
 CALLEES: dict[Callable[..., Any], bool] = {}  # and whether each is inlined
 
 
@@ -43,9 +41,7 @@ def kernel(function: F) -> F:
     def call(*args: Any) -> Any:
         kind, words = calls.flatten(args)
         if (entry := entries.get(kind)) is None:
-            from dnacomp.jit.loader import load
-
-            entry = entries[kind] = load(function, kind)
+            entry = entries[kind] = loader.load(function, kind)
         return calls.run(entry, words)
 
     return cast(F, call)

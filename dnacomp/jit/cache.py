@@ -15,8 +15,7 @@ from typing import Any
 
 import xxhash
 
-from dnacomp.jit import STARTED
-
+STARTED = time.time()  # before any module with a kernel was imported
 CHECKSUM_BYTES = 16
 _JIT = os.path.dirname(__file__)
 _ROOT = os.path.dirname(os.path.dirname(_JIT))
