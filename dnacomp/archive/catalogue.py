@@ -33,6 +33,8 @@ def rows_of(samples: list[Sample]) -> I64:
 
 
 def runs_of(rows: I64) -> list[int]:
+    if len(rows) and (rows[1:] == rows[:-1] + 1).all():  # as for every sample of a build
+        return [int(rows[0]), len(rows)]
     starts = np.flatnonzero(np.diff(rows, prepend=-2) != 1)
     return np.stack([rows[starts], np.diff(starts, append=len(rows))], axis=1).ravel().tolist()
 

@@ -136,7 +136,8 @@ def _folder(folder: str) -> list[InputFile]:
         places = {name: os.path.realpath(os.path.join(parent, name)) for name in folders}
         folders[:] = [name for name, place in places.items() if place not in chain]
         above |= {os.path.join(parent, name): chain | {places[name]} for name in folders}
-        paths += (os.path.relpath(os.path.join(parent, name), folder) for name in files)
+        inner = "" if parent == folder else os.path.relpath(parent, folder)
+        paths += (os.path.join(inner, name) for name in files)
     paths.sort(key=os.fsencode)
     report_skipped(printable(folder), [path for path in paths if not has_fasta_suffix(path)])
     found = [_file(os.path.join(folder, path), path) for path in paths if has_fasta_suffix(path)]

@@ -7,8 +7,8 @@ from dnacomp.errors import DamagedError
 from dnacomp.fasta.parse import Records
 from dnacomp.jit import helper, inline, kernel
 from dnacomp.limits import MAX_BLOCK_BYTES
-from dnacomp.machine import copy_bytes, wide
-from dnacomp.ragged import Ragged
+from dnacomp.machine import VECTOR, copy_bytes, wide
+from dnacomp.ragged import Ragged, equal_bytes
 
 
 def render(records: Records, starts: I64 | None = None, lengths: I64 | None = None) -> U8:
@@ -22,6 +22,12 @@ def render(records: Records, starts: I64 | None = None, lengths: I64 | None = No
     out = np.empty(_render(records, starts, lengths, np.empty(0, np.uint8)), np.uint8)
     _render(records, starts, lengths, out)
     return out
+
+
+def renders_as(records: Records, data: U8) -> bool:
+    """Whether these whole records give these bytes."""
+    out, lengths = np.empty_like(data), records.residues.sizes
+    return _render(records, np.zeros_like(lengths), lengths, out) == len(data) and equal_bytes(out, data)
 
 
 def check_layouts(layouts: Ragged, lengths: I64) -> None:
@@ -50,16 +56,22 @@ def _text(layout: U8, at: int) -> tuple[U8, int]:
 
 @inline
 def _put(out: U8, at: int, text: U8) -> int:
-    """Append, unless `out` is empty because this pass only measures."""
-    if len(out):
+    """Append if there is room. A pass with none only measures."""
+    if at + len(text) <= len(out):
         copy_bytes(out, at, text, 0, len(text))
     return at + len(text)
 
 
 @inline
 def _put_lines(out: U8, at: int, residues: U8, taken: int, lines: int, width: int, separator: U8) -> None:
-    for _ in range(lines):
-        copy_bytes(out, at, residues, taken, width)
+    if at + lines * (width + len(separator)) > len(out):
+        return
+    for left in range(lines - 1, -1, -1):
+        if left * width >= VECTOR:  # later lines overwrite what is copied in excess
+            for i in range(0, width, VECTOR):
+                copy_bytes(out, at + i, residues, taken + i, VECTOR)
+        else:
+            copy_bytes(out, at, residues, taken, width)
         for i in range(len(separator)):
             out[at + width + i] = separator[i]
         at += width + len(separator)
@@ -101,8 +113,7 @@ def _render(records: Records, starts: I64, lengths: I64, out: U8) -> int:
             if first < last:
                 end = position + (first + 1) * width - start
                 size = _put(out, _put(out, size, residues[taken:end]), separator)
-                if len(out):
-                    _put_lines(out, size, residues, end, last - first - 1, width, separator)
+                _put_lines(out, size, residues, end, last - first - 1, width, separator)
                 size += (last - first - 1) * (width + len(separator))
                 taken = end + (last - first - 1) * width
             position += repeats * width

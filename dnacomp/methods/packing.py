@@ -54,6 +54,14 @@ def pack(text: Ragged) -> Pieces:
     return Pieces(joined(parts, np.uint8), offsets, lengths)
 
 
+def digests_of(pieces: Pieces) -> I64:
+    """Of pieces as `pack` made them, whose bytes are equal exactly when their residues are.
+
+    A packed piece has zeros in its head, so it equals no plain one.
+    """
+    return Ragged(pieces.data, pieces.offsets).digests()
+
+
 @inline
 def _extend(runs: U8, count: int, position: int, char: int) -> int:
     """Add one position to a list of `count` runs, and return the new count."""

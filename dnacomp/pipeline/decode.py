@@ -18,6 +18,7 @@ from dnacomp.archive.snapshot import Snapshot
 from dnacomp.arrays import I64, U8, batches, distinct, groups, joined, offsets_of, sums_of
 from dnacomp.fasta.parse import Records
 from dnacomp.fasta.render import render
+from dnacomp.methods.packing import digests_of, pack
 from dnacomp.methods.pieces import Pieces
 from dnacomp.methods.rounds import Handle
 from dnacomp.pipeline.executor import Executor
@@ -91,11 +92,11 @@ def piece_digests(snapshot: Snapshot, pieces: I64, executor: Executor) -> I64:
 def _digest(residues: Residues, first: int, chosen: I64) -> I64:
     if len(chosen) == 1:
         length = int(residues.catalogue.lengths(first + chosen)[0])
-        return Ragged.of([residues.read(first + chosen, 0, length)]).digests()
+        return digests_of(pack(Ragged.of([residues.read(first + chosen, 0, length)])))
     decoded = residues.decode(first)
     bounds = batches(decoded.lengths[chosen], STRETCH_RESIDUES)
     return np.concatenate(
-        [decoded.take(chosen[start:stop]).text().digests() for start, stop in pairwise(bounds)]
+        [digests_of(pack(decoded.take(chosen[start:stop]).text())) for start, stop in pairwise(bounds)]
     )
 
 

@@ -2,16 +2,20 @@
 
 import numpy as np
 
-from dnacomp.arrays import I64, offsets_of
+from dnacomp.arrays import I64, Array, offsets_of
 from dnacomp.coding.mixing import stir
-from dnacomp.jit import kernel
+from dnacomp.jit import inline, kernel
+from dnacomp.machine import prefetch
 from dnacomp.ragged import Ragged
+
+LOOK_AHEAD = 16
 
 
 def first_equal(keys: I64) -> I64:
     """For each key, the index of the first that equals it."""
     firsts = np.empty(len(keys), np.int64)
-    _first_equal(np.ascontiguousarray(keys), np.full(2 << len(keys).bit_length(), -1, np.int64), firsts)
+    table = np.zeros(2 << len(keys).bit_length(), np.int32 if len(keys) < 1 << 31 else np.int64)
+    _first_equal(np.ascontiguousarray(keys), table, firsts)
     return firsts
 
 
@@ -45,12 +49,21 @@ def _numbered(values: I64) -> I64:
     return np.stack([values, numbers], axis=1)
 
 
+@inline
+def _slot(keys: I64, i: int, table: Array) -> int:
+    return (stir(stir(0, keys[i, 0]), keys[i, 1]) >> 24) & (len(table) - 1)
+
+
 @kernel
-def _first_equal(keys: I64, table: I64, firsts: I64) -> None:
+def _first_equal(keys: I64, table: Array, firsts: I64) -> None:
+    """`table` is a hash table of indices plus one."""
     for i in range(len(keys)):
-        slot = (stir(stir(0, keys[i, 0]), keys[i, 1]) >> 24) & (len(table) - 1)
-        while table[slot] >= 0 and (keys[table[slot], 0] != keys[i, 0] or keys[table[slot], 1] != keys[i, 1]):
+        prefetch(table, table.strides[0] * _slot(keys, min(i + LOOK_AHEAD, len(keys) - 1), table))
+        slot = _slot(keys, i, table)
+        while table[slot] and (
+            keys[table[slot] - 1, 0] != keys[i, 0] or keys[table[slot] - 1, 1] != keys[i, 1]
+        ):
             slot = (slot + 1) & (len(table) - 1)
-        if table[slot] < 0:
-            table[slot] = i
-        firsts[i] = table[slot]
+        if not table[slot]:
+            table[slot] = i + 1
+        firsts[i] = table[slot] - 1

@@ -13,14 +13,14 @@ from dnacomp.fasta import shards
 from dnacomp.fasta.inputs import InputFile, name_samples, stem
 from dnacomp.fasta.layout import Layout, join_layouts
 from dnacomp.fasta.parse import parse
-from dnacomp.fasta.render import render
+from dnacomp.fasta.render import renders_as
 from dnacomp.fasta.streams import Opening
-from dnacomp.methods.packing import pack
+from dnacomp.methods.packing import digests_of, pack
 from dnacomp.methods.pieces import Pieces
 from dnacomp.methods.rounds import Handle
 from dnacomp.pipeline.cuts import cut
 from dnacomp.pipeline.executor import Executor
-from dnacomp.ragged import Ragged, equal_bytes
+from dnacomp.ragged import Ragged
 
 SHARE_TASKS, MAX_TASK_SHARDS = (
     4,
@@ -140,19 +140,25 @@ def scan_batch(sources: list[shards.Source]) -> tuple[list[Summary], list[Pieces
 def _scan_shard(shard: shards.Shard) -> tuple[Summary, Pieces]:
     records = parse(shard.data, shard.mid_line)
     text, counts = cut(records.residues)
-    digests = text.digests()
     pieces = pack(text)
     pieces.read_into(
         text.data, text.offsets, np.arange(text.size), np.zeros_like(text.offsets), pieces.lengths
     )
-    if not equal_bytes(render(records), shard.data):  # which now spells the packed pieces
+    if not renders_as(records, shard.data):  # which now spells the packed pieces
         raise SelfCheckError("a shard of the input did not parse and print back to the same bytes")
     names, descriptions, layouts = (Ragged(column.data.copy(), column.offsets) for column in records[:3])
     if shard.opening and len(counts) and layouts.data[0] == 0:
         name = stem(shard.opening.path.rpartition("/")[2]).encode("utf-8", "surrogateescape")
         names = Ragged.join([Ragged.of([b"_".join(name.split())]), names.part(1, names.size)])
     summary = Summary(
-        shard.opening, names, descriptions, layouts, counts, pieces.lengths, pieces.is_plain, digests
+        shard.opening,
+        names,
+        descriptions,
+        layouts,
+        counts,
+        pieces.lengths,
+        pieces.is_plain,
+        digests_of(pieces),
     )
     return summary, pieces
 

@@ -14,7 +14,7 @@ from dnacomp.methods.base import Collection
 from dnacomp.methods.exchange import Mail, opened
 from dnacomp.methods.mosaic.counts import FIRST, Answers, count
 from dnacomp.methods.mosaic.levels import LEVELS
-from dnacomp.methods.mosaic.relatives import VOTE_BITS, Relatives, closest, new_relatives
+from dnacomp.methods.mosaic.relatives import VOTE_BITS, Nominations, closest, new_relatives
 from dnacomp.methods.mosaic.sampling import MOTIF_SPACING, PARTITION_BITS, Kept, Sampling, partition_of
 from dnacomp.methods.pieces import Pieces
 from dnacomp.methods.rounds import Rounds
@@ -39,7 +39,7 @@ class Survey(NamedTuple):
 
 
 class Findings(NamedTuple):
-    relatives: Relatives
+    nominations: Nominations
     stretches: I64
     novelty: I64
 
@@ -49,30 +49,34 @@ def survey(collection: Collection, dictionary: Pieces | None, options: Options, 
     lengths = np.append(lengths, dictionary.lengths) if dictionary else lengths
     sampling = Sampling.of(int(lengths.sum()), len(lengths), level.thinning, options.memory)
     counted = count(collection, dictionary, sampling, rounds)
-    relatives = new_relatives(len(collection.lengths), level.nominees)
-    stretches, novelty = [], []
-    spans = [slice(group.first_piece, None) for group in counted]
-    tasks = ((*counted.pop(0), sampling, level.nominees) for _ in spans)
-    for found, span in zip(rounds.map("link", link_group, tasks, len(spans)), spans, strict=True):
-        for column, part in zip(relatives, found.relatives, strict=True):
-            column[span][: len(part)] = part
+    relatives, groups = new_relatives(len(collection.lengths)), len(counted)
+    tasks = ((*counted.pop(0), sampling, level.nominees) for _ in range(groups))
+    links, stretches, novelty = [], [], []
+    for found in rounds.map("link", link_group, tasks, groups):
+        links.append(closest(relatives, found.nominations, sampling.spacing // MOTIF_SPACING))
         stretches.append(found.stretches)
         novelty.append(found.novelty)
-    return Survey(closest(relatives, sampling.spacing // MOTIF_SPACING), joined(stretches), joined(novelty))
+    return Survey(joined(links), joined(stretches), joined(novelty))
 
 
 def link_group(first_piece: int, kept: Kept, mail: list[Mail], sampling: Sampling, nominees: int) -> Findings:
     answers, cursors = Answers(*opened(mail)), offsets_of(kept.sent)
     pieces = len(kept.bases)
-    relatives = new_relatives(pieces, nominees)._replace(sketches=kept.sketches, samples=kept.sketched)
     out = Findings(
-        relatives,
+        Nominations(
+            np.empty(pieces, np.int64), np.zeros((pieces, nominees), np.int64), kept.sketches, kept.sketched
+        ),
         np.empty((int(kept.bases.sum()) // MIN_STRETCH + 1, 4), np.int64),
         np.zeros(pieces, np.int64),
     )
     own = Answers(np.empty(MAX_PIECE, np.int64), np.empty(MAX_PIECE, np.uint8))
-    found = _link(first_piece, kept, answers, cursors, sampling, own, np.zeros((4, MAX_PIECE), np.int64), out)
-    return out._replace(stretches=out.stretches[:found].copy())
+    scratch = np.zeros((4, MAX_PIECE), np.int64)
+    related, stretches = _link(first_piece, kept, answers, cursors, sampling, own, scratch, out)
+    numbers, nominated = (column[:related] for column in out.nominations[:2])
+    sketches, samples = (column.take(numbers - first_piece, 0) for column in (kept.sketches, kept.sketched))
+    return Findings(
+        Nominations(numbers, nominated, sketches, samples), out.stretches[:stretches].copy(), out.novelty
+    )
 
 
 @helper
@@ -157,20 +161,25 @@ def _link(
     own: Answers,
     scratch: I64,
     out: Findings,
-) -> int:
-    stretches, positions = 0, scratch[3]
+) -> tuple[int, int]:
+    """Returns how many pieces share an L-mer, and how many stretches there are."""
+    related, stretches, positions = 0, 0, scratch[3]
     for piece in range(len(kept.bases)):
-        start, stop = kept.starts[piece], kept.starts[piece + 1]
+        start, stop, shares = kept.starts[piece], kept.starts[piece + 1], False
         for i in range(start, stop):
             partition = partition_of(load32(kept.places, 4 * i))
             place = cursors[partition]
             cursors[partition] = place + 1
             own.partners[i - start] = answers.partners[place]
             own.count_bits[i - start] = answers.count_bits[place]
+            shares |= answers.count_bits[place] > 1
             positions[i - start] = load32(kept.places, 4 * i) >> PARTITION_BITS
         number = first_piece + piece
-        _vote(number, own, stop - start, scratch, out.relatives.nominees[piece])
+        if shares:
+            out.nominations.pieces[related] = number
+            _vote(number, own, stop - start, scratch, out.nominations.nominees[related])
+            related += 1
         stretches, out.novelty[piece] = _find_stretches(
             number, kept.bases[piece], positions[: stop - start], own, sampling, out.stretches, stretches
         )
-    return stretches
+    return related, stretches

@@ -18,30 +18,42 @@ SKETCH_BITS = 64 * SKETCH_WORDS
 TELLING_BITS = SKETCH_BITS * 2 // 5  # unrelated sketches differ in half of their bits
 VOTE_BITS = 16
 LINKS = 3  # kept for each piece: the forest needs few more than the best
+PARTNER, SIMILARITY = range(2)
 SAME = 1 << 20  # the similarity of equal pieces
 
 # The L-mers that are not shared, from the bits that differ: two of them may flip the same bit.
 UNSHARED = np.rint(-SKETCH_BITS / 2 * np.log(1 - 2 * np.arange(TELLING_BITS) / SKETCH_BITS)).astype(np.int64)
 
 
-class Relatives(NamedTuple):
-    """A row for each piece."""
+class Nominations(NamedTuple):
+    """A row for each of some pieces, in ascending order. A piece that shares no L-mer needs none."""
 
+    pieces: I64
     nominees: I64  # earlier pieces: (partner << 1 | strand) << VOTE_BITS | votes; 0 after the last
     sketches: I64
     samples: I64
 
 
-def new_relatives(pieces: int, nominees: int) -> Relatives:
-    sketches = np.zeros((pieces, SKETCH_WORDS), np.int64)
-    return Relatives(np.zeros((pieces, nominees), np.int64), sketches, np.zeros(pieces, np.int64))
+class Relatives(NamedTuple):
+    """What later pieces need to know of each piece so far."""
+
+    sketches: I64
+    samples: I64
+    links: I64  # [piece, closest first, PARTNER or SIMILARITY]
 
 
-def closest(relatives: Relatives, vote_worth: int) -> I64:
-    """Rows of piece, partner << 1 | strand, similarity. A vote stands for `vote_worth` sketched L-mers."""
-    links = np.zeros((len(relatives.samples), LINKS, 3), np.int64)
-    _closest(relatives, vote_worth, links)
-    return links.reshape(-1, 3)[: _compact(links.reshape(-1, 3))]
+def new_relatives(pieces: int) -> Relatives:
+    shapes = (pieces, SKETCH_WORDS), pieces, (pieces, LINKS, 2)
+    return Relatives(*(np.zeros(shape, np.int64) for shape in shapes))
+
+
+def closest(relatives: Relatives, nominations: Nominations, vote_worth: int) -> I64:
+    """Add the next pieces, and return their links: rows of piece, partner << 1 | strand, similarity.
+
+    A vote stands for `vote_worth` sketched L-mers.
+    """
+    links = np.empty((LINKS * len(nominations.pieces), 3), np.int64)
+    return links[: _closest(relatives, nominations, vote_worth, links)]
 
 
 @inline
@@ -57,58 +69,63 @@ def _similarity(relatives: Relatives, piece: int, other: int, votes: int) -> int
 
 
 @inline
-def _offer(relatives: Relatives, links: I64, piece: int, partner: int, votes: int) -> None:
+def _offer(relatives: Relatives, piece: int, partner: int, votes: int) -> None:
+    links = relatives.links[piece]
     for place in range(LINKS):
-        if links[piece, place, 2] and links[piece, place, 1] >> 1 == partner >> 1:
+        if links[place, SIMILARITY] and links[place, PARTNER] >> 1 == partner >> 1:
             return
     similarity = _similarity(relatives, piece, partner >> 1, votes)
     for place in range(LINKS):
-        if similarity > links[piece, place, 2]:
-            links[piece, place, 0] = piece
-            links[piece, place, 1], partner = partner, links[piece, place, 1]
-            links[piece, place, 2], similarity = similarity, links[piece, place, 2]
+        if similarity > links[place, SIMILARITY]:
+            links[place, PARTNER], partner = partner, links[place, PARTNER]
+            links[place, SIMILARITY], similarity = similarity, links[place, SIMILARITY]
+
+
+@inline
+def _prefetch_row(table: I64, row: int) -> None:
+    prefetch(table, table.strides[0] * row)
+    prefetch(table, table.strides[0] * (row + 1) - 1)
 
 
 @inline
 def _prefetch_piece(relatives: Relatives, piece: int) -> None:
-    prefetch(relatives.sketches, 8 * SKETCH_WORDS * piece)
-    prefetch(relatives.sketches, 8 * SKETCH_WORDS * (piece + 1) - 1)
+    _prefetch_row(relatives.sketches, piece)
     prefetch(relatives.samples, 8 * piece)
 
 
+@inline
+def _offer_second_hand(relatives: Relatives, piece: int) -> None:
+    """A relative's relatives may be closer still."""
+    links = relatives.links
+    for place in range(LINKS):
+        for step in range(LINKS):
+            _prefetch_piece(relatives, links[links[piece, place, PARTNER] >> 1, step, PARTNER] >> 1)
+    for place in range(LINKS):
+        partner = links[piece, place, PARTNER]
+        for step in range(LINKS * (links[piece, place, SIMILARITY] > 0)):
+            if links[partner >> 1, step, SIMILARITY]:
+                _offer(relatives, piece, links[partner >> 1, step, PARTNER] ^ (partner & 1), 0)
+
+
 @kernel
-def _closest(relatives: Relatives, vote_worth: int, links: I64) -> None:
-    nominees = relatives.nominees
-    for piece in range(len(links)):
-        for nominee in nominees[min(piece + 2, len(links) - 1)]:
+def _closest(relatives: Relatives, nominations: Nominations, vote_worth: int, out: I64) -> int:
+    pieces, nominees, sketches, samples = nominations
+    count = 0
+    for row, piece in enumerate(pieces):
+        for nominee in nominees[min(row + 2, len(pieces) - 1)]:
             _prefetch_piece(relatives, nominee >> (VOTE_BITS + 1))
-            prefetch(links, links.strides[0] * (nominee >> (VOTE_BITS + 1)))
-            prefetch(links, links.strides[0] * ((nominee >> (VOTE_BITS + 1)) + 1) - 1)
-        for nominee in nominees[piece]:
+            _prefetch_row(relatives.links, nominee >> (VOTE_BITS + 1))
+        relatives.samples[piece] = samples[row]
+        for word in range(SKETCH_WORDS):
+            relatives.sketches[piece, word] = sketches[row, word]
+        for nominee in nominees[row]:
             if nominee:
                 _offer(
-                    relatives,
-                    links,
-                    piece,
-                    nominee >> VOTE_BITS,
-                    vote_worth * (nominee & ((1 << VOTE_BITS) - 1)),
+                    relatives, piece, nominee >> VOTE_BITS, vote_worth * (nominee & ((1 << VOTE_BITS) - 1))
                 )
+        _offer_second_hand(relatives, piece)
         for place in range(LINKS):
-            for step in range(LINKS):
-                _prefetch_piece(relatives, links[links[piece, place, 1] >> 1, step, 1] >> 1)
-        for place in range(LINKS):  # a relative's relatives may be closer still
-            partner = links[piece, place, 1]
-            for step in range(LINKS * (links[piece, place, 2] > 0)):
-                if links[partner >> 1, step, 2]:
-                    _offer(relatives, links, piece, links[partner >> 1, step, 1] ^ (partner & 1), 0)
-
-
-@kernel
-def _compact(links: I64) -> int:
-    """Move the rows that are in use to the front, and return how many they are."""
-    count = 0
-    for i in range(len(links)):
-        if links[i, 2]:
-            links[count, 0], links[count, 1], links[count, 2] = links[i, 0], links[i, 1], links[i, 2]
-            count += 1
+            link = relatives.links[piece, place]
+            out[count, 0], out[count, 1], out[count, 2] = piece, link[PARTNER], link[SIMILARITY]
+            count += link[SIMILARITY] > 0
     return count
