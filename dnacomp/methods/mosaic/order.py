@@ -44,9 +44,9 @@ def walk_forest(pieces: int, links: I64) -> tuple[I64, Forest]:
     visits = np.empty(pieces, np.int64)
     _root(offsets_of(np.bincount(ends, minlength=pieces)), neighbours, forest, visits)
 
-    is_root = forest.parents < 0
-    by_size = stable_order(np.where(is_root, 0, forest.sizes))
-    siblings = by_size[stable_order(forest.parents[by_size] + 1)]
+    children = np.flatnonzero(forest.parents >= 0)
+    by_size = children[stable_order(forest.sizes[children])]
+    siblings = by_size[stable_order(forest.parents[by_size])]
     places = np.empty(pieces, np.int64)
     _place(forest, siblings, visits, places)
     return inverse(places), forest
@@ -131,6 +131,6 @@ def _place(forest: Forest, siblings: I64, visits: I64, places: I64) -> None:
             parent, before = forest.parents[piece], 1
         places[piece] = before
         before += forest.sizes[piece]
-    for piece in visits:
-        if forest.parents[piece] >= 0:
-            places[piece] += places[forest.parents[piece]]
+    for visit, piece in enumerate(visits):  # a tree's pieces are visited together, its root first
+        parent = forest.parents[piece]
+        places[piece] = visit if parent < 0 else places[piece] + places[parent]
