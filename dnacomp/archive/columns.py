@@ -44,7 +44,7 @@ def encode_column(which: int, column: Ragged, level: str, allowance: int) -> byt
     elif which == LAYOUTS:
         payload = zstd.compress(column.sizes.astype("<u4").tobytes() + column.data.tobytes(), 9)
     else:
-        payload = _encode_lines(column, level, allowance)
+        payload = _encode_lines(column, level, allowance, which == NAMES)
     if not all(map(np.array_equal, column, decode_column(which, as_array(payload), column.size))):
         raise SelfCheckError(f"a {KINDS[which].decode()} block did not decode to its input")
     return payload
@@ -67,7 +67,7 @@ def as_strings(column: Ragged) -> list[str]:
     return str(column.to_lines().data, "utf-8", "surrogateescape").split("\n")[:-1]
 
 
-def _encode_lines(column: Ragged, level: str, allowance: int) -> bytes:
+def _encode_lines(column: Ragged, level: str, allowance: int, are_names: bool) -> bytes:
     text = column.to_lines()
     too_long = len(text) > min(MAX_TEXT, LONG_LINE * column.size)
     if not len(column.data):
@@ -76,7 +76,7 @@ def _encode_lines(column: Ragged, level: str, allowance: int) -> bytes:
         len(frame := zstd.compress(text, 6)) <= allowance or too_long
     ):
         return write_varints([ZSTD, len(text)]) + frame
-    return write_varints([FIELDS, len(text)]) + encode_fields(text, FIELD_MODEL_BITS[level])
+    return write_varints([FIELDS, len(text)]) + encode_fields(text, FIELD_MODEL_BITS[level], are_names)
 
 
 def _decode_lines(payload: U8, rows: int) -> Ragged:

@@ -42,6 +42,7 @@ REALIGN = 6  # how far along the line above to look for the field just coded
 MAX_COLUMNS = 256
 WORD_BITS = 16
 MODEL_BITS = range(12, 23)
+BY_SHAPE = 0x80  # a flag beside those bits: a number predicts the next field by its size, not its value
 SURE = ONE - ONE // 32  # a field that its two neighbours predict this well is not worth mixing for
 TRIED = -1  # in place of a sure model that has had its say
 FIELD, PAST, STEP = range(3)  # what `Memory.lines` holds of each field
@@ -54,6 +55,7 @@ class Memory(NamedTuple):
     words: I64  # the fields by number; then, for the encoder, a hash table of their numbers plus 1
     models: I32  # for the bits of words' numbers; then for sure fields; then for steady steps
     mixer: Mixer
+    by_shape: bool
 
 
 class Place(NamedTuple):
@@ -68,30 +70,31 @@ class Place(NamedTuple):
     column: int
 
 
-def encode_fields(text: U8, most_bits: int) -> bytes:
+def encode_fields(text: U8, most_bits: int, by_shape: bool = False) -> bytes:
     """`text` is lines, each with its newline, and at most MAX_TEXT bytes.
 
     There are at most `2 ** most_bits` models. More of them collide less, and miss the cache more.
+    `by_shape` is quicker where numbers do not recur, as in serial names and accessions.
     """
-    bits = min(max(len(text).bit_length() + 1, MODEL_BITS[0]), most_bits)
+    setting = min(max(len(text).bit_length() + 1, MODEL_BITS[0]), most_bits) | BY_SHAPE * by_shape
     encoder = range_coder.new_encoder(8 * len(text) + 64)
-    _code_text(encoder, text, _new_memory(len(text), bits))
-    return bytes([bits]) + range_coder.finish(encoder)
+    _code_text(encoder, text, _new_memory(len(text), setting))
+    return bytes([setting]) + range_coder.finish(encoder)
 
 
 def decode_fields(data: U8, size: int) -> U8:
-    if not len(data) or data[0] not in MODEL_BITS:
+    if not len(data) or int(data[0]) & ~BY_SHAPE not in MODEL_BITS:
         raise DamagedError("headers state an impossible number of models")
     text = np.empty(size, np.uint8)
     _code_text(range_coder.new_decoder(data[1:]), text, _new_memory(size, int(data[0])))
     return text
 
 
-def _new_memory(size: int, bits: int) -> Memory:
-    words = 1 << min(size.bit_length(), WORD_BITS)
+def _new_memory(size: int, setting: int) -> Memory:
+    bits, words = setting & ~BY_SHAPE, 1 << min(size.bit_length(), WORD_BITS)
     lines, followers = np.zeros((2, MAX_COLUMNS, 3), np.int64), np.zeros(1 << (bits - 3), np.int64)
-    models = range_coder.new_models(2 * words + 64)
-    return Memory(lines, followers, np.zeros(3 * words, np.int64), models, new_mixer(bits, WEIGHT_SETS))
+    models, mixer = range_coder.new_models(2 * words + 64), new_mixer(bits, WEIGHT_SETS)
+    return Memory(lines, followers, np.zeros(3 * words, np.int64), models, mixer, setting != bits)
 
 
 @helper
@@ -196,7 +199,8 @@ def _code_sure(coder: Coder, text: U8, memory: Memory, here: Place, field: int) 
     """The outcomes that need no mixing. Returns the outcome or SPELLED, the field, and the sure model."""
     at, above, past, step, previous = here[:5]
     room = len(memory.words) // 3
-    sure = room + ((stir(hash_of(previous), hash_of(above)) >> 40) & (room - 1))
+    before = shape_of(previous) if memory.by_shape else hash_of(previous)
+    sure = room + ((stir(before, hash_of(above)) >> 40) & (room - 1))
     if above != 0 and chance_of(memory.models, sure) > SURE:
         if code_bit(coder, memory.models, sure, not decoding(coder) and same_field(text, field, above)):
             return 0, repeat(coder, text, at, above), TRIED
@@ -277,7 +281,7 @@ def _code_unguessed(
 
 @kernel
 def _code_text(coder: Coder, text: U8, memory: Memory) -> None:
-    lines, followers, words, models, mixer = memory
+    lines, followers, words, models, mixer, _ = memory
     at = side = column = facing = last = outcomes = previous = older = known = 0
     while at < len(text):
         field = 0 if decoding(coder) else field_at(text, at, measure(text, at))

@@ -11,16 +11,16 @@ field = st.sampled_from([b"A/", b"swine ", b"007", b"99", b"100|", b"9" * 40, b"
 lines = st.lists(st.lists(field | st.binary(max_size=5), max_size=8).map(b"".join), min_size=1, max_size=30)
 
 
-def coded_size(lines):
+def coded_size(lines, by_shape=False):
     text = b"".join(line + b"\n" for line in lines)
-    data = encode_fields(as_array(text), 20)
+    data = encode_fields(as_array(text), 20, by_shape)
     assert decode_fields(as_array(data), len(text)).tobytes() == text
     return len(data)
 
 
-@given(lines)
-def test_any_lines_round_trip(lines):
-    coded_size(lines)
+@given(lines, st.booleans())
+def test_any_lines_round_trip(lines, by_shape):
+    coded_size(lines, by_shape)
 
 
 def test_more_fields_than_columns_round_trip():

@@ -1,10 +1,12 @@
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from dnacomp.limits import MAX_PIECE
-from dnacomp.methods.packing import pack
+from dnacomp.methods.packing import digests_of, pack
 from dnacomp.ragged import Ragged
 from tests.sequences import random_dna, residues
 
@@ -17,6 +19,15 @@ def test_any_residues_read_back_whole_and_in_part(items, data):
         start = data.draw(st.integers(0, len(item)))
         stop = data.draw(st.integers(start, len(item)))
         assert pieces.read(i, start, stop).tobytes() == item[start:stop]
+
+
+@given(st.lists(residues, min_size=1, max_size=5))
+def test_digests_are_equal_exactly_when_residues_are_whatever_memory_held_before(items):
+    items += [item[:-1] for item in items] + [item + b"A" for item in items] + [items[0].swapcase()]
+    digests = digests_of(pack(Ragged.of(items))).tolist()
+    with patch.object(np, "empty", lambda shape, kind: np.ones(shape, kind) * 0xA7):
+        assert digests_of(pack(Ragged.of(items[::-1]))).tolist() == digests[::-1]
+    assert list(map(digests.index, digests)) == list(map(items.index, items))
 
 
 @pytest.mark.parametrize("change", [bytes, bytes.lower, lambda text: text.replace(b"T", b"U")])

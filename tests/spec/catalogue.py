@@ -74,7 +74,8 @@ def stepped(above, step):
 
 class Fields:
     def __init__(self, payload, size):
-        self.s, self.size = Stream(payload[1:], payload[0]), size
+        self.s, self.size = Stream(payload[1:], payload[0] & 127), size
+        self.key = shape if payload[0] & 128 else digest
         self.room, self.words, self.followers = (
             1 << min(size.bit_length(), 16),
             [],
@@ -88,7 +89,7 @@ class Fields:
         self.column = facing = last = self.outcomes = 0
         while len(text) < self.size:
             above, past, self.step = upper[facing]
-            sure = "sure", stir(digest(self.previous), digest(above)) >> 40 & self.room - 1
+            sure = "sure", stir(self.key(self.previous), digest(above)) >> 40 & self.room - 1
             is_sure = bool(above) and s.p(sure) > 63488
             if is_sure and s.bit(*sure):
                 outcome, field = 0, above

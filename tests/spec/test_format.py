@@ -87,7 +87,8 @@ def files_of(data, reference):
 
 
 @pytest.mark.parametrize(
-    "name", ["mosaic", "mosaic-fast", "mosaic-best", "mosaic-long", "mosaic-reference", "patched"]
+    "name",
+    ["mosaic", "mosaic-fast", "mosaic-best", "mosaic-long", "mosaic-names", "mosaic-reference", "patched"],
 )
 def test_a_reader_written_from_the_format_pages_reads_the_golden_archives(name):
     reference = b"".join((GOLDEN / "reference.fa").read_bytes().split(b"\n")[1:])
