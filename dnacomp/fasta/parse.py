@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnacomp.arrays import U8
+from dnacomp.arrays import I64, U8, Bools
 from dnacomp.jit import helper, inline, kernel
 from dnacomp.machine import VECTOR, copy_bytes, load8, marks_between, popcount, trailing_zeros
 from dnacomp.ragged import Ragged, same_bytes
@@ -25,17 +25,20 @@ class Records(NamedTuple):
     residues: Ragged
 
 
-def parse(data: U8, mid_line: bool = False) -> Records:
-    """Parse a shard. What precedes its first header becomes a record with no mark and no name.
+def parse(data: U8) -> Records:
+    """What precedes the first header becomes a record with no mark and no name."""
+    return parse_shards(Ragged(data, np.array([0, len(data)])), np.zeros(1, bool))[0]
 
-    `mid_line` says that the shard begins inside a line of residues.
-    """
-    rows = _count(data, HEADER) + 2
+
+def parse_shards(shards: Ragged, mid_lines: Bools) -> tuple[Records, I64]:
+    """The records, and how many each shard has. `mid_lines` says which begin inside a line of residues."""
+    size, rows = len(shards.data), _count(shards.data, HEADER) + shards.size + 1
     # Room for the worst case, which costs nothing until it is written.
-    sizes = (len(data), len(data), 3 * len(data) + SPARE, len(data) + SPARE)
+    sizes = (size, size, 3 * size + SPARE * shards.size, size + SPARE)
     columns = Records(*(Ragged(np.empty(size, np.uint8), np.zeros(rows, np.int64)) for size in sizes))
-    count = _parse(data, mid_line, columns, np.empty(sizes[2], np.uint8))
-    return Records(*(column.part(0, count) for column in columns))
+    counts = np.empty(shards.size, np.int64)
+    total = _parse(shards, mid_lines, columns, counts, np.empty(sizes[2], np.uint8))
+    return Records(*(column.part(0, total) for column in columns)), counts
 
 
 @kernel
@@ -187,12 +190,12 @@ def _parse_body(data: U8, at: int, line_start: bool, mark: U8, out: Records, row
     return stop
 
 
-@kernel
-def _parse(data: U8, mid_line: bool, out: Records, lines: U8) -> int:
-    at = row = 0
+@inline
+def _parse_shard(data: U8, mid_line: bool, out: Records, row: int, lines: U8) -> int:
+    at = 0
     while at < len(data):
         name = description = stop = at
-        if data[at] == HEADER and (row > 0 or not mid_line):
+        if data[at] == HEADER and (at > 0 or not mid_line):
             stop = _line_end(data, at)
             name += 1
             while name < stop and _is_blank(data[name]):
@@ -205,3 +208,13 @@ def _parse(data: U8, mid_line: bool, out: Records, lines: U8) -> int:
         at = _parse_body(data, stop, stop == 0 and not mid_line, data[at:name], out, row, lines)
         row += 1
     return row
+
+
+@kernel
+def _parse(shards: Ragged, mid_lines: Bools, out: Records, counts: I64, lines: U8) -> int:
+    total = 0
+    for i in range(len(counts)):
+        data = shards.data[shards.offsets[i] : shards.offsets[i + 1]]
+        counts[i] = _parse_shard(data, mid_lines[i], out, total, lines) - total
+        total += counts[i]
+    return total

@@ -1,5 +1,6 @@
 """Split inputs into shards that workers parse on their own, without parsing them here."""
 
+import contextlib
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -47,11 +48,13 @@ class Extent(NamedTuple):
     mid_line: bool
 
     def shards(self) -> Iterator[Shard]:
-        data = np.empty(self.weight, np.uint8)
+        data, size = np.empty(self.weight, np.uint8), 0
         try:
-            with open(self.file.source, "rb") as handle:
-                handle.seek(self.start)
-                size = handle.readinto(data.data)
+            with _opened(self.file) as descriptor:
+                while size < self.weight and (
+                    more := os.preadv(descriptor, [data[size:].data], self.start + size)
+                ):
+                    size += more
         except OSError as error:
             raise InputError(f"{self.file.label}: after {self.start} bytes: {error.strerror}") from None
         self.file.check_unchanged()
@@ -79,8 +82,8 @@ def sources_of(files: Iterable[InputFile], workers_see: Callable[[str], bool]) -
             yield from _streamed(file)
             continue
         try:
-            with open(file.source, "rb", buffering=0) as handle:
-                yield from _regular(file, handle.fileno(), file.stamp[0])
+            with _opened(file) as descriptor:
+                yield from _regular(file, descriptor, file.stamp[0])
         except OSError as error:
             raise InputError(f"{file.label}: {error.strerror}") from None
 
@@ -109,18 +112,28 @@ def split_stream(opening: Opening, stream: Stream) -> Iterator[Shard]:
         first, mid_line = None, next_mid_line
 
 
+@contextlib.contextmanager
+def _opened(file: InputFile) -> Iterator[int]:
+    """With fewer system calls than `open`, each of which would give up the GIL."""
+    descriptor = os.open(file.source, os.O_RDONLY)
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
 def _streamed(file: InputFile) -> Iterator[Shard]:
     for opening, stream in open_samples(file):
         yield from split_stream(opening, stream)
 
 
 def _regular(file: InputFile, descriptor: int, size: int) -> Iterator[Source]:
-    start = 0
+    start, magic = 0, os.pread(descriptor, min(MAGIC_BYTES, size), 0)
 
     def look(begin: int, end: int) -> bytes:
-        return os.pread(descriptor, max(min(end, size - start) - begin, 0), start + begin)
+        begin, end = start + begin, min(start + end, size)
+        return magic[begin:end] if end <= max(len(magic), begin) else os.pread(descriptor, end - begin, begin)
 
-    magic = look(0, MAGIC_BYTES)
     compression = sniff.compression_of(magic)
     if compression == "gz" and size <= SHARD_BYTES and not re.search(r"(?i)\.(tar|tgz)$", file.path):
         yield WholeFile(file, size * GZIP_RATIO)

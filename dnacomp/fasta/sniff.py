@@ -42,6 +42,8 @@ _COMMENT = re.compile(rb"[^!-~]*[;#]")
 
 
 def compression_of(head: bytes) -> Compression | None:
+    if head.startswith(b">"):
+        return None
     return next((name for name, magic in _COMPRESSIONS.items() if re.match(magic, head)), None)
 
 

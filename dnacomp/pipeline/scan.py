@@ -1,6 +1,6 @@
 """The scan stage: shards of FASTA to packed pieces, which stay with the workers, and to a summary."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from dnacomp.errors import SelfCheckError
 from dnacomp.fasta import shards
 from dnacomp.fasta.inputs import InputFile, name_samples, stem
 from dnacomp.fasta.layout import Layout, join_layouts
-from dnacomp.fasta.parse import parse
+from dnacomp.fasta.parse import parse_shards
 from dnacomp.fasta.render import renders_as
 from dnacomp.fasta.streams import Opening
 from dnacomp.methods.packing import digests_of, pack
@@ -22,16 +22,16 @@ from dnacomp.pipeline.cuts import cut
 from dnacomp.pipeline.executor import Executor
 from dnacomp.ragged import Ragged
 
-SHARE_TASKS, MAX_TASK_SHARDS = (
-    4,
-    8,
-)  # past so many tasks for each of the executor's shares, each takes more shards
+SHARE_TASKS = 4  # past so many tasks for each of the executor's shares, each takes more shards
+MAX_TASK_SHARDS = 8
+BUNDLE_BYTES = 2 << 20
 
 
 class Summary(NamedTuple):
-    """Of one shard. A record that runs over several shards has a row in each."""
+    """Of some shards. A record that runs over several shards has a row in each."""
 
-    opening: Opening | None
+    openings: tuple[Opening | None, ...]  # of each shard
+    rows: I64  # how many each shard has
     names: Ragged
     descriptions: Ragged
     layouts: Ragged
@@ -99,17 +99,21 @@ def scan_sources(sources: Iterable[shards.Source], executor: Executor, total: in
         if size := sum(len(summary.lengths) for summary in summaries):
             handles.append(handle)
             sizes.append(size)
-    row_starts = offsets_of([len(part.counts) for part in parts])
+    row_starts = offsets_of(joined([part.rows for part in parts]))
     piece_starts = offsets_of(joined([part.counts for part in parts]))
     lengths = joined([part.lengths for part in parts])
     names = Ragged.join([part.names for part in parts])
     descriptions = Ragged.join([part.descriptions for part in parts])
     layouts = Ragged.join([part.layouts for part in parts])
-    opened = np.array([bool(part.opening) for part in parts], bool)
-    unmarked = np.array([len(part.counts) > 0 and part.layouts.data[0] == 0 for part in parts], bool)
+    openings = [opening for part in parts for opening in part.openings]
+    opened = np.array([bool(opening) for opening in openings], bool)
     sample_starts = np.append(row_starts[:-1][opened], row_starts[-1])
     # A shard's first row has no mark if it goes on from the shard before, or opens a raw sequence.
-    continued = row_starts[:-1][unmarked]
+    filled = np.flatnonzero(np.diff(row_starts))
+    unmarked = filled[layouts.data[layouts.offsets[row_starts[filled]]] == 0]
+    if raw := {row_starts[i]: _raw_name(opening) for i in unmarked if (opening := openings[i])}:
+        names = names.replaced(np.array(list(raw)), Ragged.of(list(raw.values())))
+    continued = row_starts[unmarked]
     continued = continued[sample_starts[sample_starts.searchsorted(continued)] != continued]
     if len(continued):
         kept = np.delete(np.arange(row_starts[-1]), continued)
@@ -118,7 +122,7 @@ def scan_sources(sources: Iterable[shards.Source], executor: Executor, total: in
         piece_starts = np.append(piece_starts[kept], piece_starts[-1])
         sample_starts = np.searchsorted(kept, sample_starts)
     return Scan(
-        [part.opening for part in parts if part.opening],
+        [opening for opening in openings if opening],
         sample_starts,
         names,
         descriptions,
@@ -133,34 +137,44 @@ def scan_sources(sources: Iterable[shards.Source], executor: Executor, total: in
 
 
 def scan_batch(sources: list[shards.Source]) -> tuple[list[Summary], list[Pieces]]:
-    scanned = [_scan_shard(shard) for source in sources for shard in source.shards()]
+    scanned = list(map(_scan_together, _bundles(shard for source in sources for shard in source.shards())))
     return [summary for summary, _ in scanned], [Pieces.join([pieces for _, pieces in scanned])]
 
 
-def _scan_shard(shard: shards.Shard) -> tuple[Summary, Pieces]:
-    records = parse(shard.data, shard.mid_line)
+def _bundles(every: Iterable[shards.Shard]) -> Iterator[list[shards.Shard]]:
+    """Small shards go through the kernels together, or Python would take most of the time."""
+    bundle: list[shards.Shard] = []
+    size = 0
+    for shard in every:
+        bundle.append(shard)
+        size += shard.weight
+        if size >= BUNDLE_BYTES:
+            yield bundle
+            bundle, size = [], 0
+    if bundle:
+        yield bundle
+
+
+def _scan_together(bundle: list[shards.Shard]) -> tuple[Summary, Pieces]:
+    openings, parts, mid_lines = zip(*bundle, strict=True)
+    data = np.concatenate(parts) if len(parts) > 1 else parts[0]
+    records, rows = parse_shards(Ragged(data, offsets_of(list(map(len, parts)))), np.array(mid_lines))
     text, counts = cut(records.residues)
     pieces = pack(text)
     pieces.read_into(
         text.data, text.offsets, np.arange(text.size), np.zeros_like(text.offsets), pieces.lengths
     )
-    if not renders_as(records, shard.data):  # which now spells the packed pieces
+    if not renders_as(records, data):  # which now spells the packed pieces
         raise SelfCheckError("a shard of the input did not parse and print back to the same bytes")
-    names, descriptions, layouts = (Ragged(column.data.copy(), column.offsets) for column in records[:3])
-    if shard.opening and len(counts) and layouts.data[0] == 0:
-        name = stem(shard.opening.path.rpartition("/")[2]).encode("utf-8", "surrogateescape")
-        names = Ragged.join([Ragged.of([b"_".join(name.split())]), names.part(1, names.size)])
-    summary = Summary(
-        shard.opening,
-        names,
-        descriptions,
-        layouts,
-        counts,
-        pieces.lengths,
-        pieces.is_plain,
-        digests_of(pieces),
-    )
-    return summary, pieces
+    columns = (Ragged(column.data.copy(), column.offsets) for column in records[:3])
+    return Summary(
+        openings, rows, *columns, counts, pieces.lengths, pieces.is_plain, digests_of(pieces)
+    ), pieces
+
+
+def _raw_name(opening: Opening) -> bytes:
+    """A sequence with no header is named after its file."""
+    return b"_".join(stem(opening.path.rpartition("/")[2]).encode("utf-8", "surrogateescape").split())
 
 
 def _stitched(layouts: Ragged, lengths: I64, continued: I64) -> Ragged:
