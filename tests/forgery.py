@@ -9,7 +9,8 @@ import xxhash
 from dnacomp.archive import delta
 from dnacomp.archive.columns import KINDS
 from dnacomp.archive.container import FRAME, HEAD_BYTES, MAGIC, SLOT, Commit, _checksum
-from dnacomp.archive.root import ROOT, SAMPLES, Sample
+from dnacomp.archive.root import ROOT
+from dnacomp.archive.samples import SAMPLES, spelled_out
 
 
 def packed(value):
@@ -82,7 +83,7 @@ class Forgery:
 
     def samples(self):
         tables = [zlib.decompress(self.payload(offset), -15) for offset, _ in self.root["sample_tables"]]
-        return [Sample(*row) for table in tables for row in zip(*unpacked(table), strict=True)]
+        return [sample for table in tables for sample in spelled_out(unpacked(table))]
 
     def set_samples(self, samples):
         table = zlib.compress(packed(list(zip(*samples, strict=True))), wbits=-15)

@@ -12,7 +12,8 @@ import numpy as np
 from dnacomp.archive.columns import KINDS, PIECES, Columns, decode_column
 from dnacomp.archive.container import Container
 from dnacomp.archive.piece_tables import Segments, decode_segments
-from dnacomp.archive.root import Root, Sample
+from dnacomp.archive.root import Root
+from dnacomp.archive.samples import Sample
 from dnacomp.arrays import I64, as_array, groups, inverse, joined, offsets_of, ranges, sums_of
 from dnacomp.cache import Cache
 from dnacomp.ragged import Ragged

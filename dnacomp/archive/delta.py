@@ -9,7 +9,8 @@ import xxhash
 
 from dnacomp.archive.container import Appender, Commit, Container
 from dnacomp.archive.files import locked, new_stream
-from dnacomp.archive.root import generation_at, history, read_samples
+from dnacomp.archive.root import generation_at, history
+from dnacomp.archive.samples import read_samples
 from dnacomp.errors import ArchiveError, DamagedError, printable
 
 MAGIC = b"\x89DNAD\r\n\x01"

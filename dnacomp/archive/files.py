@@ -91,9 +91,11 @@ def refuse_same(output: str, source: str) -> None:
 
 
 def refuse_existing(path: str, force: bool) -> None:
+    if not os.path.lexists(path):
+        return
     if os.path.exists(path) and not os.path.isfile(path):
         raise OutputError(f"{printable(path)}: exists and is not a regular file")
-    if not force and os.path.lexists(path):
+    if not force:
         raise OutputError(f"{printable(path)}: exists already: pass -f to replace it")
 
 
@@ -105,11 +107,11 @@ def new_file(path: str, force: bool, durable: bool = True, tag: str = "") -> Ite
     new name is synced; syncing the content is for the caller. `tag` fixes the temporary name.
     """
     refuse_existing(path, force)
-    folder, name = os.path.split(os.path.realpath(path))
+    folder, name = os.path.split(os.path.realpath(path) if os.path.islink(path) else path)
     temporary = f".dnacomp-{tag or os.urandom(8).hex()}.tmp"
     with contextlib.ExitStack() as stack:
         with explained(path):
-            parent = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+            parent = os.open(folder or os.curdir, os.O_RDONLY | os.O_DIRECTORY)
             stack.callback(os.close, parent)
             if tag:
                 _remove(temporary, parent)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnacomp.archive.root import Sample
+from dnacomp.archive.samples import Sample
 from dnacomp.arrays import I64, offsets_of
 from dnacomp.cache import lazy
 from dnacomp.errors import OptionError, RecordError, printable

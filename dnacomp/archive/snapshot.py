@@ -5,7 +5,8 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from dnacomp.archive.container import Container
-from dnacomp.archive.root import Sample, generation_at, read_samples
+from dnacomp.archive.root import generation_at
+from dnacomp.archive.samples import Sample, read_samples
 from dnacomp.cache import lazy
 from dnacomp.limits import MAX_TABLE_ROWS
 

@@ -17,19 +17,17 @@ from dnacomp.archive.piece_tables import Segments, encode_segments
 from dnacomp.archive.residues import MODEL, SEGMENT
 from dnacomp.archive.root import (
     ROOT,
-    SAMPLES,
     Changes,
     PieceTable,
     Place,
     RecordTable,
     Root,
-    Sample,
     Totals,
     Usage,
     Wear,
     pack_root,
-    pack_samples,
 )
+from dnacomp.archive.samples import SAMPLES, Sample, pack_samples
 from dnacomp.archive.snapshot import Snapshot
 from dnacomp.arrays import I64, batches, offsets_of, sums_of
 from dnacomp.cache import Cache

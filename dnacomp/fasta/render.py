@@ -11,29 +11,36 @@ from dnacomp.machine import VECTOR, copy_bytes, wide
 from dnacomp.ragged import Ragged, equal_bytes
 
 
-def render(records: Records, starts: I64 | None = None, lengths: I64 | None = None) -> U8:
-    """The bytes of these records.
+def render(records: Records, starts: I64 | None = None, lengths: I64 | None = None) -> Ragged:
+    """The bytes of each record.
 
     A long record can be rendered a part at a time: its residues are then those from `starts[i]` on,
     of `lengths[i]` in all. The parts' bytes add up to the record's.
     """
     if starts is None or lengths is None:
         starts, lengths = np.zeros(records.residues.size, np.int64), records.residues.sizes
-    out = np.empty(_render(records, starts, lengths, np.empty(0, np.uint8)), np.uint8)
-    _render(records, starts, lengths, out)
-    return out
+    size = _rendered(records, starts, lengths, 0).offsets[-1]
+    return _rendered(records, starts, lengths, size)
 
 
 def renders_as(records: Records, data: U8) -> bool:
     """Whether these whole records give these bytes."""
-    out, lengths = np.empty_like(data), records.residues.sizes
-    return _render(records, np.zeros_like(lengths), lengths, out) == len(data) and equal_bytes(out, data)
+    lengths = records.residues.sizes
+    out, offsets = _rendered(records, np.zeros_like(lengths), lengths, len(data))
+    return offsets[-1] == len(data) and equal_bytes(out, data)
 
 
 def check_layouts(layouts: Ragged, lengths: I64) -> None:
     """Raise DamagedError unless these layouts can be rendered around records of these lengths."""
     nothing = Ragged(np.empty(0, np.uint8), np.zeros(len(lengths) + 1, np.int64))
-    _render(Records(nothing, nothing, layouts, nothing), lengths, lengths, np.empty(0, np.uint8))
+    _rendered(Records(nothing, nothing, layouts, nothing), lengths, lengths, 0)
+
+
+def _rendered(records: Records, starts: I64, lengths: I64, room: int) -> Ragged:
+    """The offsets are right whatever the room, and the bytes if they fit."""
+    out = Ragged(np.empty(room, np.uint8), np.zeros(len(starts) + 1, np.int64))
+    _render(records, starts, lengths, *out)
+    return out
 
 
 @helper
@@ -79,9 +86,9 @@ def _put_lines(out: U8, at: int, residues: U8, taken: int, lines: int, width: in
 
 
 @kernel
-def _render(records: Records, starts: I64, lengths: I64, out: U8) -> int:
+def _render(records: Records, starts: I64, lengths: I64, out: U8, offsets: I64) -> None:
     names, descriptions, layouts, all_residues = records
-    size = 0
+    size, limit = 0, MAX_BLOCK_BYTES + len(names.data) + len(descriptions.data) + len(layouts.data)
     for row in range(len(starts)):
         layout = layouts.data[layouts.offsets[row] : layouts.offsets[row + 1]]
         residues = all_residues.data[all_residues.offsets[row] : all_residues.offsets[row + 1]]
@@ -120,6 +127,6 @@ def _render(records: Records, starts: I64, lengths: I64, out: U8) -> int:
         size = _put(out, size, residues[taken:])
         if stop == lengths[row]:
             size = _put(out, size, tail)
-        if size > MAX_BLOCK_BYTES:
+        if size > limit:
             raise DamagedError("a record's layout spells out more text than a block may hold")
-    return size
+        offsets[row + 1] = size

@@ -9,7 +9,8 @@ from dnacomp.archive.columns import Columns
 from dnacomp.archive.container import Appender
 from dnacomp.archive.files import new_archive
 from dnacomp.archive.reference import load_reference
-from dnacomp.archive.root import Changes, Sample
+from dnacomp.archive.root import Changes
+from dnacomp.archive.samples import Sample
 from dnacomp.archive.writer import Writer
 from dnacomp.errors import OptionError, OutputError, printable
 from dnacomp.fasta.inputs import Inputs, PathLike, list_inputs

@@ -30,7 +30,8 @@ MAX_PARTS = 48  # each stretch visits each part, so more than these are worth jo
 RECORD_WEIGHT = 200  # for its header and its numbers
 HEADER_RATIO = 20  # of headers decoded to headers stored, roughly
 
-Edit = Callable[[Records, int, I64], Records]  # given records, their sample's number and their lengths
+# Changes the names and layouts of some records, given their sample's number and their lengths.
+Edit = Callable[[Records, int, I64], Records]
 
 
 class Part(NamedTuple):
@@ -180,13 +181,27 @@ def _spell(
     for which, members in groups(np.searchsorted([part.numbers[0] for part in parts], numbers, "right") - 1):
         local = parts[which].numbers.searchsorted(numbers[members])
         parts[which].pieces.read_into(text, places[members], local, np.zeros_like(local), lengths[members])
-    columns = [catalogue.take(which, stretch.rows) for which in (NAMES, DESCRIPTIONS, LAYOUTS)]
-    columns.append(Ragged(text, offsets_of(sums_of(lengths, stretch.pieces.offsets))))
-    chunks = []
-    for sample, members in groups(stretch.samples):
-        span = slice(members[0], members[-1] + 1)
-        records = Records(*(column.part(span.start, span.stop) for column in columns))
-        records = edit(records, sample, stretch.lengths[span]) if edit else records
-        with catalogue.container.blame(catalogue.container.commit.root):
-            chunks.append((sample, render(records, stretch.starts[span], stretch.lengths[span])))
-    return chunks
+    names, descriptions, layouts = (
+        catalogue.take(which, stretch.rows) for which in (NAMES, DESCRIPTIONS, LAYOUTS)
+    )
+    records = Records(
+        names, descriptions, layouts, Ragged(text, offsets_of(sums_of(lengths, stretch.pieces.offsets)))
+    )
+    firsts = np.flatnonzero(np.diff(stretch.samples, prepend=-1))
+    samples, bounds = stretch.samples[firsts].tolist(), [*firsts.tolist(), len(stretch.rows)]
+    if edit:
+        edited = [
+            edit(
+                Records(*(column.part(start, stop) for column in records)),
+                sample,
+                stretch.lengths[start:stop],
+            )
+            for sample, (start, stop) in zip(samples, pairwise(bounds), strict=True)
+        ]
+        records = records._replace(
+            names=Ragged.join([part.names for part in edited]),
+            layouts=Ragged.join([part.layouts for part in edited]),
+        )
+    with catalogue.container.blame(catalogue.container.commit.root):
+        data, offsets = render(records, stretch.starts, stretch.lengths)
+    return list(zip(samples, np.split(data, offsets[firsts[1:]]), strict=True))

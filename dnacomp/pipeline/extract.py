@@ -1,6 +1,7 @@
 """Write samples out: to a stream, to one file, or to a folder of files."""
 
 import codecs
+import functools
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ import numpy as np
 
 from dnacomp.archive.files import explained, new_stream, refuse_existing
 from dnacomp.archive.names import find_sample
-from dnacomp.archive.root import Sample
+from dnacomp.archive.samples import Sample
 from dnacomp.archive.snapshot import Snapshot
 from dnacomp.arrays import I64, U8, Bools, offsets_of
 from dnacomp.errors import OptionError, OutputError, printable
@@ -62,7 +63,7 @@ def extract(
     if isinstance(output, str) and os.path.lexists(output) and not os.path.isdir(output):
         raise OutputError(f"{printable(output)}: exists and is not a folder")
     _ = snapshot.residues  # refuses a wrong reference before any output
-    paths = [_target(output, sample, style, force) for sample in samples] if isinstance(output, str) else []
+    paths = list(_targets(output, samples, style, force)) if isinstance(output, str) else []
 
     def edit(records: Records, sample: int, lengths: I64) -> Records:
         with snapshot.container.blame(snapshot.generation.offset):
@@ -82,9 +83,10 @@ def extract(
     if isinstance(output, str):
         with explained(output):
             os.makedirs(output, exist_ok=True)
-        for number, (sample, path) in enumerate(zip(samples, paths, strict=True)):
+        for folder, path in {os.path.dirname(path): path for path in paths}.items():
             with explained(path):
-                os.makedirs(os.path.dirname(path), exist_ok=True)
+                os.makedirs(folder, exist_ok=True)
+        for number, (sample, path) in enumerate(zip(samples, paths, strict=True)):
             with new_stream(path, force) as file, compressing(file, style.compression) as write:
                 _write_sample(sample, own_chunks(number), style, write)
     else:
@@ -95,17 +97,23 @@ def extract(
             output.flush()
 
 
-def _target(folder: str, sample: Sample, style: Style, force: bool) -> str:
-    """Where a sample goes. Its stored path is not trusted, nor is a link that lies in the folder."""
+def _targets(folder: str, samples: list[Sample], style: Style, force: bool) -> Iterator[str]:
+    """Where each sample goes. Its stored path is not trusted, nor is a link that lies in the folder."""
     inside = os.path.join(os.path.realpath(folder), "")
-    path = os.path.join(folder, sample.path + ".gz" * bool(style.compression))
-    odd = "\0" in sample.path or any(part in ("", ".", "..") for part in sample.path.split("/"))
-    if odd or not os.path.realpath(path).startswith(inside):
-        raise OutputError(
-            f"{printable(folder)}: the stored path {printable(sample.path)} leads out of this folder"
-        )
-    refuse_existing(path, force)
-    return path
+
+    @functools.cache
+    def stays_inside(path: str) -> bool:
+        return os.path.join(os.path.realpath(path), "").startswith(inside)
+
+    for sample in samples:
+        path = os.path.join(folder, sample.path + ".gz" * bool(style.compression))
+        odd = "\0" in sample.path or any(part in ("", ".", "..") for part in sample.path.split("/"))
+        if odd or not stays_inside(path if os.path.islink(path) else os.path.dirname(path)):
+            raise OutputError(
+                f"{printable(folder)}: the stored path {printable(sample.path)} leads out of this folder"
+            )
+        refuse_existing(path, force)
+        yield path
 
 
 def _write_sample(sample: Sample, chunks: Iterator[U8], style: Style, write: Write) -> None:

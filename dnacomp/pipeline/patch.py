@@ -9,7 +9,8 @@ import numpy as np
 
 from dnacomp.archive.columns import LAYOUTS, NAMES, PIECES, Columns, as_strings
 from dnacomp.archive.names import find_sample
-from dnacomp.archive.root import Changes, Sample
+from dnacomp.archive.root import Changes
+from dnacomp.archive.samples import Sample
 from dnacomp.arrays import I64, offsets_of
 from dnacomp.cache import lazy
 from dnacomp.errors import ArchiveError, InputError, OptionError, RecordError, printable

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnacomp.archive.root import Sample
+from dnacomp.archive.samples import Sample
 from dnacomp.arrays import I64, Bools, joined, offsets_of, sums_of
 from dnacomp.errors import SelfCheckError
 from dnacomp.fasta import shards
@@ -166,10 +166,9 @@ def _scan_together(bundle: list[shards.Shard]) -> tuple[Summary, Pieces]:
     )
     if not renders_as(records, data):  # which now spells the packed pieces
         raise SelfCheckError("a shard of the input did not parse and print back to the same bytes")
-    columns = (Ragged(column.data.copy(), column.offsets) for column in records[:3])
-    return Summary(
-        openings, rows, *columns, counts, pieces.lengths, pieces.is_plain, digests_of(pieces)
-    ), pieces
+    names, descriptions, layouts = (Ragged(column.data.copy(), column.offsets) for column in records[:3])
+    lengths, plain, digests = pieces.lengths, pieces.is_plain, digests_of(pieces)
+    return Summary(openings, rows, names, descriptions, layouts, counts, lengths, plain, digests), pieces
 
 
 def _raw_name(opening: Opening) -> bytes:

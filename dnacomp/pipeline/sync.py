@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from dnacomp.archive.columns import NAMES
-from dnacomp.archive.root import Changes, Sample
+from dnacomp.archive.root import Changes
+from dnacomp.archive.samples import Sample
 from dnacomp.archive.snapshot import Snapshot
 from dnacomp.arrays import I64
 from dnacomp.fasta.inputs import InputFile

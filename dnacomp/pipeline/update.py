@@ -10,7 +10,8 @@ import numpy as np
 from dnacomp.archive.columns import DESCRIPTIONS, LAYOUTS, NAMES, PIECES, Columns
 from dnacomp.archive.container import Appender, Container
 from dnacomp.archive.files import locked
-from dnacomp.archive.root import Changes, Sample, options_of
+from dnacomp.archive.root import Changes, options_of
+from dnacomp.archive.samples import Sample
 from dnacomp.archive.snapshot import Snapshot
 from dnacomp.archive.writer import Writer
 from dnacomp.arrays import I64, distinct, ranges

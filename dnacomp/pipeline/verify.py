@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from dnacomp.archive.columns import KINDS, LAYOUTS, NAMES, PIECES, as_strings
-from dnacomp.archive.root import history, options_of, read_samples
+from dnacomp.archive.root import history, options_of
+from dnacomp.archive.samples import read_samples
 from dnacomp.archive.snapshot import Snapshot
 from dnacomp.arrays import I64, Bools, distinct, groups, offsets_of, sums_of
 from dnacomp.errors import ArchiveError

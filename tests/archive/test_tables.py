@@ -1,9 +1,13 @@
+import zlib
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
 from dnacomp.archive.piece_lists import decode_piece_lists, encode_piece_lists
 from dnacomp.archive.piece_tables import Segments, decode_segments, encode_segments
+from dnacomp.archive.samples import Sample, pack_samples, spelled_out
+from dnacomp.archive.unpacking import unpack
 from dnacomp.arrays import as_array, offsets_of
 from dnacomp.limits import MAX_PIECE
 from dnacomp.ragged import Ragged
@@ -40,3 +44,23 @@ def test_segments_past_four_gigabytes_round_trip(segments):
     table = Segments(offsets, offsets // 1000, np.array(list(map(len, segments))), np.concatenate(segments))
     found = decode_segments(as_array(encode_segments(table)), len(table.lengths))
     assert [column.tolist() for column in found] == [column.tolist() for column in table]
+
+
+def sampled_size(samples):
+    tables = list(pack_samples(samples))
+    assert [each for table in tables for each in spelled_out(unpack(zlib.decompress(table, -15)))] == samples
+    return sum(map(len, tables))
+
+
+words = st.lists(st.sampled_from(["a", "/", ".fa", "\u00e9", "\udcff"]), max_size=3).map("".join)
+runs = st.lists(st.integers(0, 2), max_size=5).map(lambda numbers: numbers[len(numbers) % 2 :])
+
+
+@given(st.lists(st.builds(Sample, words, words, st.just(""), st.binary(), st.integers(0, 9), runs)))
+def test_any_samples_round_trip(samples):
+    sampled_size(samples)
+
+
+def test_a_file_for_each_genome_costs_little_more_than_its_path():
+    samples = [Sample(f"MT{i:06}.1", f"ncbi/MT{i:06}.1.fasta", "", b"", 29_903, [i, 1]) for i in range(3000)]
+    assert sampled_size(samples) < 3 * len(samples)

@@ -85,7 +85,10 @@ def scanned(path, executor):
     offsets = offsets_of(scan.lengths)[scan.record_starts]
     residues = Ragged(as_array(text), offsets)
     (opening,) = scan.openings
-    data = opening.preamble + render(Records(scan.names, scan.descriptions, scan.layouts, residues)).tobytes()
+    data = (
+        opening.preamble
+        + render(Records(scan.names, scan.descriptions, scan.layouts, residues)).data.tobytes()
+    )
     names = [name.decode("utf-8", "surrogateescape") for name in scan.names.to_list()]
     data = data.decode().encode(opening.encoding) if opening.encoding else data
     return data, list(zip(names, residues.to_list(), strict=True))
@@ -111,6 +114,14 @@ def test_a_form_reads_the_same_at_every_shard_boundary(form, monkeypatch):
         for size in range(1, min(len(data), len(CLEAN)) + 2):
             monkeypatch.setattr(shards, "SHARD_BYTES", size)
             assert scanned("in.fa", executor) == (data, records), size
+
+
+def test_all_forms_as_files_of_one_build_stay_apart():
+    files = {f"{i:03}.fa": data for i, (data, _) in enumerate(FORM_CASES.values())}
+    path = build(files)
+    assert extracted(path) == b"".join(files.values())
+    for (sample, found), (_, records) in zip(contents(path).items(), FORM_CASES.values(), strict=True):
+        assert found == [(sample if name == "in" else name, residues) for name, residues in records]
 
 
 @pytest.mark.parametrize("size", [1, 7, 20])

@@ -32,7 +32,7 @@ def test_records_are_as_the_rules_say_and_print_back(lines):
             expected[-1][1] += visible
     records = parse(as_array(data))
     assert list(map(list, zip(records.names.to_list(), records.residues.to_list(), strict=True))) == expected
-    assert render(records).tobytes() == data
+    assert render(records).data.tobytes() == data
     assert renders_as(records, as_array(data))
     for other in (data[:-1], data[: len(data) // 2], data + b"A", data[:-1] + b"\0"):
         assert not renders_as(records, as_array(other))

@@ -87,7 +87,10 @@ def main(folder, scratch):
     build("mosaic-best.dnac", files, level="best")
     build("mosaic-reference.dnac", files, reference=reference)
     serial = {f"run{i // 150}_read{9900 + i}": GENOME[i : i + 20] for i in range(400)}
-    build("mosaic-names.dnac", {"reads.fa": fasta(serial)})
+    build(
+        "mosaic-names.dnac",
+        {"reads.fa": fasta(serial), "none.fa": b"", "\u00e9.1.fa": b">a\nAC\n", "last": b">b\n"},
+    )
     build("diff-reference.dnac", files, method="diff", reference=reference)
     with patch.object(columns, "LONG_LINE", 1), patch.object(codons, "SHAPES", [(0, (codons.TABLES, 4))]):
         long = random_dna(40_000, seed=3)  # headers in zstd, and the tables and pages of a large dictionary

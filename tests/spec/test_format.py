@@ -79,7 +79,9 @@ def files_of(data, reference):
         rows += (printed(*row[:3], b"".join(pieces[i] for i in row[3])) for row in zip(*columns, strict=True))
     for at, _ in root["sample_tables"]:
         samples = zip(*msgpack.unpackb(zlib.decompress(block(at, b"SAMP"), -15)), strict=True)
-        for _, path, encoding, content, _, runs in samples:
+        runs = []
+        for _, path, encoding, content, _, listed in samples:
+            runs = listed if isinstance(listed, list) else [sum(runs[-2:]), listed]
             content += b"".join(
                 b"".join(rows[first:][:n]) for first, n in zip(runs[::2], runs[1::2], strict=True)
             )

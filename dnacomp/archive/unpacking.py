@@ -1,0 +1,42 @@
+"""Read the catalogue's msgpack, none of which is trusted."""
+
+import functools
+import types
+import typing
+from typing import Any, TypeVar
+
+import msgpack
+
+from dnacomp.errors import DamagedError, printable
+
+T = TypeVar("T")
+
+
+def unpack(data: bytes) -> Any:
+    try:
+        return msgpack.unpackb(data, unicode_errors="surrogateescape")
+    except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:
+        raise DamagedError(f"the catalogue is not valid msgpack ({printable(str(error))})") from None
+
+
+def typed(value: Any, kind: type[T]) -> T:
+    """Check unpacked data against its annotation, and make its named tuples. No number is negative."""
+    origin, members = _structure(kind)  # type: ignore[arg-type]
+    result: Any = value
+    if origin is types.UnionType:
+        result = None if value is None else typed(value, members[0])
+    elif origin is list and type(value) is list:
+        result = [typed(item, members[0]) for item in value]
+    elif origin is tuple and type(value) is list and len(value) == len(members):
+        made: Any = typing.get_origin(kind) or kind
+        result = tuple.__new__(made, map(typed, value, members))
+    elif origin is not Any and (type(value) is not origin or (origin is int and not 0 <= value < 1 << 62)):
+        raise DamagedError(f"the catalogue has a bad value where {origin.__name__} belongs")
+    return result
+
+
+@functools.cache
+def _structure(kind: Any) -> tuple[Any, tuple[Any, ...]]:
+    if hasattr(kind, "_fields"):
+        return tuple, tuple(kind.__annotations__.values())
+    return typing.get_origin(kind) or kind, typing.get_args(kind)
