@@ -28,6 +28,20 @@ def decompressing(source: IO[bytes], compression: Compression) -> Read:
     return xopen(source, "rb", threads=0, format=compression).read
 
 
+def inflated(data: bytes, limit: int) -> bytes:
+    """The content of one sound gzip member of up to `limit` bytes. For all else, nothing."""
+    from isal import isal_zlib
+
+    if is_bgzf(data) or not 0 < (size := int.from_bytes(data[-4:], "little")) <= limit:
+        return b""
+    inflater = isal_zlib.decompressobj(wbits=31)
+    try:
+        content = inflater.decompress(data, size + 1)
+    except isal_zlib.error:  # type: ignore[misc]
+        return b""
+    return content if inflater.eof and not inflater.unused_data and len(content) == size else b""
+
+
 def is_bgzf(head: bytes) -> bool:
     return head[:4] == BGZF_HEAD[:4] and head[10:16] == BGZF_HEAD[10:]
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from dnacomp.arrays import U8, as_array
 from dnacomp.errors import InputError
-from dnacomp.fasta import sniff
+from dnacomp.fasta import decompressors, sniff
 from dnacomp.fasta.inputs import InputFile
 from dnacomp.fasta.streams import MAGIC_BYTES, Opening, Stream, open_samples, preamble_size
 from dnacomp.limits import MAX_LINE_BYTES
@@ -48,29 +48,26 @@ class Extent(NamedTuple):
     mid_line: bool
 
     def shards(self) -> Iterator[Shard]:
-        data, size = np.empty(self.weight, np.uint8), 0
-        try:
-            with _opened(self.file) as descriptor:
-                while size < self.weight and (
-                    more := os.preadv(descriptor, [data[size:].data], self.start + size)
-                ):
-                    size += more
-        except OSError as error:
-            raise InputError(f"{self.file.label}: after {self.start} bytes: {error.strerror}") from None
-        self.file.check_unchanged()
-        if size != self.weight:
-            raise InputError(f"{self.file.label}: after {self.start + size} bytes: the file ends early")
-        yield Shard(self.opening, data, self.mid_line)
+        yield Shard(self.opening, _read(self.file, self.start, self.weight), self.mid_line)
 
 
 class WholeFile(NamedTuple):
     """A small gzip file, which the worker decompresses."""
 
     file: InputFile
-    weight: int
+    size: int
+
+    @property
+    def weight(self) -> int:
+        return self.size * GZIP_RATIO
 
     def shards(self) -> Iterator[Shard]:
-        return _streamed(self.file)
+        """Most are one member that starts with a header. Streams deal with the rest, and name any fault."""
+        data = decompressors.inflated(_read(self.file, 0, self.size).tobytes(), SHARD_BYTES)
+        if data.startswith(b">"):
+            yield Shard(Opening(self.file.source, self.file.path, "", b""), as_array(data), False)
+        else:
+            yield from _streamed(self.file)
 
 
 Source = Shard | Extent | WholeFile
@@ -122,6 +119,20 @@ def _opened(file: InputFile) -> Iterator[int]:
         os.close(descriptor)
 
 
+def _read(file: InputFile, start: int, size: int) -> U8:
+    data, done = np.empty(size, np.uint8), 0
+    try:
+        with _opened(file) as descriptor:
+            while done < size and (more := os.preadv(descriptor, [data[done:].data], start + done)):
+                done += more
+    except OSError as error:
+        raise InputError(f"{file.label}: after {start + done} bytes: {error.strerror}") from None
+    file.check_unchanged()
+    if done != size:
+        raise InputError(f"{file.label}: after {start + done} bytes: the file ends early")
+    return data
+
+
 def _streamed(file: InputFile) -> Iterator[Shard]:
     for opening, stream in open_samples(file):
         yield from split_stream(opening, stream)
@@ -136,7 +147,7 @@ def _regular(file: InputFile, descriptor: int, size: int) -> Iterator[Source]:
 
     compression = sniff.compression_of(magic)
     if compression == "gz" and size <= SHARD_BYTES and not re.search(r"(?i)\.(tar|tgz)$", file.path):
-        yield WholeFile(file, size * GZIP_RATIO)
+        yield WholeFile(file, size)
     elif compression or sniff.is_tar(magic) or sniff.encoding_of(magic) or not size:
         yield from _streamed(file)
     else:

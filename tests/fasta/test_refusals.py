@@ -7,6 +7,7 @@ import pytest
 
 import dnacomp
 from dnacomp.fasta.inputs import list_inputs
+from dnacomp.fasta.shards import WholeFile
 from dnacomp.fasta.streams import open_samples
 from dnacomp.pipeline import build, scan
 from tests.archives import fasta, write
@@ -130,3 +131,25 @@ def test_a_file_that_changes_during_the_build_is_refused(pack, module, step, cli
 
     monkeypatch.setattr(module, step, meddling)
     assert_refused(cli, [write("in.fa", pack(ONE))], "in.fa: the file changed while it was being read")
+
+
+def test_a_small_gzip_file_is_read_at_once_only_where_a_stream_gives_the_same():
+    def outcome(parts):
+        try:
+            return b"".join(parts)
+        except dnacomp.InputError as error:
+            return str(error)
+
+    whole = gzip.compress(ONE + TWO, mtime=0)
+    cases = [whole[:size] for size in range(2, len(whole))] + [
+        whole + tail for tail in (b"", b"\0", b"x", whole, whole[-4:])
+    ]
+    cases += [
+        whole[:i] + bytes([whole[i] ^ 1 << bit]) + whole[i + 1 :]
+        for i in range(2, len(whole))
+        for bit in range(8)
+    ]
+    for data in cases:
+        (file,) = list_inputs(write("in.fa.gz", data))
+        at_once = outcome(each.data.tobytes() for each in WholeFile(file, len(data)).shards())
+        assert at_once == outcome(stream.take(1000) for _, stream in open_samples(file)), data
