@@ -18,7 +18,7 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from benchmarks.measure import DNACOMP, compare, measured, print_table
+from benchmarks.measure import DNACOMP, Command, compare, measured, print_table
 
 SIMULATE = Path(__file__).with_name("simulate.py")
 FOLD = 10
@@ -34,6 +34,7 @@ class Run(NamedTuple):
     inputs: Path
     how: tuple[str, ...] = ("-j2",)
     repeats: int = 1
+    twin: bool = False  # another such build runs beside it, which shows what the second core is worth
 
     @property
     def extracts(self) -> bool:
@@ -59,8 +60,12 @@ def measure(run: Run, method: str, memory: str) -> Figures:
     first, archive = run.inputs.with_suffix(".dnac"), run.inputs.with_name("latest.dnac")
     report_path, bound = run.inputs.with_name(f"{run.name}.json"), f"--memory={memory}"
     measured(["cat", *run.inputs.iterdir()])  # so that inputs of every size are read from memory
-    options = f"--report={report_path}", f"--method={method}", bound, *run.how
-    cost = measured([*DNACOMP, "build", run.inputs, "-fqo", archive, *options], RAY in run.how)
+    build: Command = [*DNACOMP, "build", run.inputs, "-fq", f"--method={method}", bound, *run.how]
+    twin = subprocess.Popen([*build, "-o", archive.with_stem("twin")]) if run.twin else None
+    cost = measured([*build, "-o", archive, f"--report={report_path}"], RAY in run.how)
+    if twin:
+        twin.wait()
+        compare(archive.with_stem("twin"), archive)
     if first.exists():
         compare(first, archive)
     archive.replace(first)
@@ -146,9 +151,11 @@ def main() -> None:
     small = simulated(folder / "small", *tree, f"--count={given.count}")
     ways = {"": ("-j2",), "-ray": ("-j2", RAY), "-1-thread": ("-j1",), "-1-actor": ("-j1", RAY)}
     runs = [Run(f"small{way}", small, how, SHORT_RUNS) for way, how in ways.items()]
+    runs.append(Run("small-twins", small, ("-j1",), SHORT_RUNS, twin=True))
     if not given.no_large:
         large = simulated(folder / "large", *tree, f"--count={FOLD * given.count}")
         runs += [Run(f"large{way}", large, how) for way, how in ways.items()]
+        runs.append(Run("large-twins", large, ("-j1",), twin=True))
     if given.records:
         for name, fold, repeats in (("records", 1, SHORT_RUNS), ("records-10x", FOLD, 1)):
             inputs = simulated(folder / name, "multiply", given.records, f"--fold={fold}")
@@ -179,6 +186,9 @@ def main() -> None:
         for what, value, relation, bound in targets(medians)
     ]
     print_table(("figure", "measured", "target", "met"), verdicts)
+    for name in filter(medians.__contains__, ("small", "large")):
+        gain = 2 * medians[f"{name}-1-thread"]["build"] / medians[f"{name}-twins"]["build"]
+        print(f"{name}: two separate one-thread builds reach {gain:.2f} times the speed of one")
 
 
 if __name__ == "__main__":
