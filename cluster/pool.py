@@ -34,6 +34,7 @@ class Actor:
     node: str = ""  # its id
     name: str = ""
     queue: list[Task] = field(default_factory=list)  # the first is running
+    turn: int = 0  # when it was last given a task, counted in tasks
     cached: set[Key] = field(default_factory=set)  # the shared values that it has open
     in_doubt: bool = False  # it has not shown yet that it outlived another actor's loss
 

@@ -2,6 +2,7 @@
 
 import functools
 import heapq
+import itertools
 import weakref
 from collections import Counter
 from collections.abc import Callable
@@ -36,6 +37,7 @@ class Scheduler:
         self._blind: set[str] = set()  # nodes that lacked a file
         self._nodes = set(pool.nodes)
         self._retries = 0
+        self._turns = itertools.count(1)
 
     def take(self, message: Submit | Share | Release | Look | Unseen) -> None:
         match message:
@@ -116,7 +118,8 @@ class Scheduler:
             places.append(
                 (bundles.setdefault(value.bundle, len(bundles)), value.place, value.key if cached else None)
             )
-        actor = min(free, key=lambda actor: (len(actor.queue), -near[actor.node]))
+        actor = min(free, key=lambda actor: (len(actor.queue), -near[actor.node], actor.turn))
+        actor.turn = next(self._turns)
         actor.cached.update(shared)
         parts = len(task.outputs)
         bundled = parts > 0 and not self._one_node

@@ -49,6 +49,13 @@ def test_results_come_in_order_and_few_tasks_are_in_flight(executor):
     assert len(taken) == 100
 
 
+def test_idle_workers_take_turns(executor):
+    """Else input that comes slowly would all go to one node, and fill it with its parts."""
+    pids = [pid for _ in range(6) for pid in executor.map("who", os.getpid, [()])]
+    assert pids[0] != pids[1]
+    assert pids == pids[:2] * 3
+
+
 def test_parts_and_shared_values_reach_later_tasks(executor):
     sizes = [0, 3, 50_000, 9000, 9000, 1]
     made = list(executor.scatter("make", tasks.multiples, [(n, sizes) for n in range(5)], len(sizes)))
