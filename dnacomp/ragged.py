@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xxhash
 
-from dnacomp.arrays import I64, U8, Array, as_array, groups, joined, offsets_of
+from dnacomp.arrays import I64, U8, Array, as_array, groups, inverse, joined, offsets_of
 from dnacomp.jit import inline, kernel
 from dnacomp.machine import copy_bytes
 
@@ -32,6 +32,15 @@ class Ragged(NamedTuple):
         return Ragged(
             joined([part.data for part in parts], dtype), offsets_of(joined([p.sizes for p in parts]))
         )
+
+    @staticmethod
+    def merge(parts: Sequence[tuple["Ragged", I64]], dtype: type = np.uint8) -> "Ragged":
+        """Each part comes with the places of its items in the whole."""
+        whole, order = (
+            Ragged.join([part for part, _ in parts], dtype),
+            joined([places for _, places in parts]),
+        )
+        return whole if (order[1:] > order[:-1]).all() else whole.take(inverse(order))
 
     @staticmethod
     def take_from(parts: Sequence["Ragged"], indices: I64) -> "Ragged":

@@ -9,12 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnacomp.archive.columns import KINDS, PIECES, Columns, decode_column
+from dnacomp.archive.columns import (
+    DESCRIPTIONS,
+    KINDS,
+    LAYOUTS,
+    NAMES,
+    PIECES,
+    Columns,
+    decode_column,
+    stated_size,
+)
 from dnacomp.archive.container import Container
 from dnacomp.archive.piece_tables import Segments, decode_segments
-from dnacomp.archive.root import Root
+from dnacomp.archive.root import Place, Root
 from dnacomp.archive.samples import Sample
-from dnacomp.arrays import I64, as_array, groups, inverse, joined, offsets_of, ranges, sums_of
+from dnacomp.arrays import I64, as_array, groups, offsets_of, ranges, sums_of
 from dnacomp.cache import Cache
 from dnacomp.ragged import Ragged
 
@@ -55,26 +64,49 @@ class Catalogue:
         self._lengths = np.zeros(self.piece_starts[-1], np.int64)
         self._firsts = np.zeros(self.piece_starts[-1], np.int64)
 
+    def place(self, which: int, table: int) -> Place:
+        _, *places = self.root.record_tables[table]
+        return places[which]
+
+    def tables_of(self, rows: I64) -> I64:
+        return np.searchsorted(self.row_starts, rows, "right") - 1
+
     def column(self, which: int, table: int) -> Ragged:
-        rows, *places = self.root.record_tables[table]
-        offset = places[which].offset
-        if (cached := self.columns.get((which, offset))) is not None:
+        key = which, self.place(which, table).offset
+        if (cached := self.columns.get(key)) is not None:
             return cached
+        column = self.decode(which, table)
+        return self.columns.put(key, column, column.nbytes)
+
+    def decode(self, which: int, table: int) -> Ragged:
+        """One column of a table, past the cache."""
+        offset, rows = self.place(which, table).offset, self.root.record_tables[table].rows
         with self.container.blame(offset):
             column = decode_column(which, as_array(self.container.block(offset, KINDS[which])), rows)
         if which == PIECES and column.data.max(initial=-1) >= len(self._lengths):
             raise self.container.damaged(offset, "a record lists a piece that does not exist")
-        return self.columns.put((which, offset), column, column.nbytes)
+        return column
+
+    def header_bytes(self, rows: I64) -> I64:
+        """About what each row's name, description and layout take: the mean of its table. Decodes none."""
+        tables = self.tables_of(rows)
+        means = np.bincount(tables)
+        for table in np.flatnonzero(means).tolist():
+            total = 0
+            for which in (NAMES, DESCRIPTIONS, LAYOUTS):
+                offset = self.place(which, table).offset
+                with self.container.blame(offset):
+                    total += stated_size(which, as_array(self.container.block(offset, KINDS[which])))
+            means[table] = total // self.root.record_tables[table].rows
+        return means[tables]
 
     def take(self, which: int, rows: I64) -> Ragged:
         """One column of these rows."""
-        parts, places = [], []
-        for table, members in groups(np.searchsorted(self.row_starts, rows, "right") - 1):
-            parts.append(self.column(which, table).take(rows[members] - self.row_starts[table]))
-            places.append(members)
-        column = Ragged.join(parts, np.int64 if which == PIECES else np.uint8)
-        order = joined(places)
-        return column if (order[1:] > order[:-1]).all() else column.take(inverse(order))
+        parts = [
+            (self.column(which, table).take(rows[members] - self.row_starts[table]), members)
+            for table, members in groups(self.tables_of(rows))
+        ]
+        return Ragged.merge(parts, np.int64 if which == PIECES else np.uint8)
 
     def take_all(self, rows: I64) -> Columns:
         return Columns(*(self.take(which, rows) for which in range(len(KINDS))))

@@ -62,6 +62,13 @@ def decode_column(which: int, payload: U8, rows: int) -> Ragged:
     return Ragged(data, offsets)
 
 
+def stated_size(which: int, payload: U8) -> int:
+    """About how many bytes of names, descriptions or layouts a payload says that it holds."""
+    if which == LAYOUTS:
+        return zstd.stated_size(payload, MAX_BLOCK_BYTES)
+    return min(read_varints(payload, 2)[0][1], MAX_BLOCK_BYTES)
+
+
 def as_strings(column: Ragged) -> list[str]:
     """Names or descriptions as text. Bytes that are not UTF-8 are kept as `os.fsdecode` keeps them."""
     return str(column.to_lines().data, "utf-8", "surrogateescape").split("\n")[:-1]

@@ -31,7 +31,7 @@ def survey(snapshot: Snapshot, executor: Executor) -> tuple[Damage, Bools]:
         problems.extend(filter(None, found))
         return np.array([problem is not None for problem in found], bool)
 
-    table_of = np.searchsorted(catalogue.row_starts, rows, "right") - 1
+    table_of = catalogue.tables_of(rows)
     tables = range(len(snapshot.root.record_tables))
     bad_columns = failures("headers", catalogue.column, [(w, t) for t in tables for w in range(len(KINDS))])
     bad_columns = bad_columns.reshape(-1, len(KINDS))

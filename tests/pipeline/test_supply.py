@@ -1,0 +1,63 @@
+"""Extraction in many rounds: each block is decoded once, and a round fits in memory."""
+
+import random
+from collections import Counter
+
+import pytest
+
+import dnacomp
+from dnacomp.archive import catalogue, writer
+from dnacomp.archive.container import Container
+from dnacomp.archive.snapshot import Snapshot
+from dnacomp.pipeline import decode, supply
+from dnacomp.pipeline.threads import ThreadExecutor
+from tests.archives import build, fasta, relative, write
+
+ROUND_BYTES = 16 << 10
+
+
+@pytest.fixture(autouse=True)
+def tiny(here, monkeypatch):
+    monkeypatch.setattr(writer, "MAX_TABLE_ROWS", 20)
+    monkeypatch.setattr(writer, "SMALL_TABLE", 0)
+    monkeypatch.setattr(catalogue, "COLUMN_CACHE_BYTES", 0)
+    monkeypatch.setattr(decode, "STRETCH_RESIDUES", ROUND_BYTES // 4)
+    monkeypatch.setattr(supply, "MAX_PARTS", 3)
+
+
+def in_rounds(path, memory):
+    container = Container.open(path)
+    try:
+        snapshot = Snapshot(container, cache_bytes=ROUND_BYTES)
+        with ThreadExecutor(2, memory) as threads:
+            return b"".join(data for _, data in decode.decode_samples(snapshot, [snapshot.rows], threads))
+    finally:
+        container.close()
+
+
+@pytest.mark.parametrize("memory", [0, 1 << 30], ids=["spilled", "held"])
+def test_each_column_is_decoded_once_though_a_release_shuffled_the_records(memory, monkeypatch):
+    records = [(f"r{i} copy {i % 7}", relative(i % 150) if i % 11 else b"") for i in range(200)]
+    path = build({"all.fa": records[:180]})
+    random.Random(1).shuffle(records)
+    dnacomp.sync(path, [write("all.fa", records[:-5])])
+    decoded, plain = [], catalogue.Catalogue.decode
+    monkeypatch.setattr(catalogue.Catalogue, "decode", lambda *call: decoded.append(call[1:]) or plain(*call))
+
+    assert in_rounds(path, memory) == fasta(records[:-5])
+    assert Counter(decoded) == {(which, table): 1 for which in range(4) for table in range(10)}
+
+
+def test_long_headers_count_towards_a_round(monkeypatch):
+    records = [(f"r{i} {'words ' * 300}", b"ACGT") for i in range(100)]
+    path = build({"all.fa": records})
+    held, plain = [], decode.supplies
+
+    def watched(*call):
+        for each in plain(*call):
+            held.append(sum(part.items.nbytes for part in each.descriptions))
+            yield each
+
+    monkeypatch.setattr(decode, "supplies", watched)
+    assert in_rounds(path, 1 << 30) == fasta(records)
+    assert ROUND_BYTES // 2 < max(held) <= ROUND_BYTES
