@@ -29,6 +29,7 @@ log = logging.getLogger("dnacomp")
 class Remote(Handle):
     def __init__(self, key: Key, released: deque[Key]) -> None:
         self.key = key
+        self.size = 0  # of a part, once it is made
         self._released = released
 
     def __del__(self) -> None:
@@ -50,6 +51,7 @@ class RayExecutor(Executor):
         else:
             self.headroom = max(1, memory // 4 // TASK_BYTES)
         self.workers = 0
+        self._memory = memory
         self._numbers = itertools.count()
         self._answers: dict[int, Done | None] = {}  # to the requests that are still awaited
         self._released: deque[Key] = deque()
@@ -68,7 +70,7 @@ class RayExecutor(Executor):
     def run(
         self, report: StageReport, function: Callable[..., Any], tasks: Iterable[Task], parts: int
     ) -> Iterator[tuple[Any, list[Handle]]]:
-        pending: deque[tuple[int, list[Handle]]] = deque()
+        pending: deque[tuple[int, list[Remote]]] = deque()
 
         def oldest() -> tuple[Any, list[Handle]]:
             number, handles = pending.popleft()
@@ -77,7 +79,9 @@ class RayExecutor(Executor):
             report.bytes_moved += result.summary.size + sum(size for _, _, size in result.layout)
             report.retries += retries
             report.tasks_by_node[node] += 1
-            return summary, handles
+            for handle, (_, _, size) in zip(handles, result.layout, strict=True):
+                handle.size = size
+            return summary, list(handles)
 
         try:
             for task in tasks:
@@ -117,11 +121,16 @@ class RayExecutor(Executor):
             looks.append(self._await(number)[0])
         return looks[-1]
 
+    def at_hand(self, handles: list[Handle]) -> bool:
+        """As much as threads would hold is taken to stay in the system's cache."""
+        size = sum(handle.size for handle in handles if isinstance(handle, Remote))
+        return self._local and size <= self._memory // 4
+
     def close(self) -> None:
         log.removeFilter(self._is_new)
         self._driver.close()
 
-    def _submit(self, function: Callable[..., Any], task: Task, parts: int) -> tuple[int, list[Handle]]:
+    def _submit(self, function: Callable[..., Any], task: Task, parts: int) -> tuple[int, list[Remote]]:
         call, handles, paths = pack_call(function, task)
         files = {} if self._local else {path: self._fingerprint(path) for path in paths}
         number = next(self._numbers)

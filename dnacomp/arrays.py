@@ -81,3 +81,10 @@ def groups(keys: I64) -> list[tuple[int, I64]]:
     ordered = keys[order]
     edges = [0, *(np.flatnonzero(ordered[1:] != ordered[:-1]) + 1).tolist(), len(keys)]
     return [(int(ordered[edges[i]]), order[edges[i] : edges[i + 1]]) for i in range(len(edges) - 1)]
+
+
+def spread(sizes: list[int], indices: I64) -> list[tuple[int, I64, I64]]:
+    """For indices into parts that lie end to end: each part, its own indices, and which ones they are."""
+    firsts = offsets_of(sizes)
+    homes = groups(firsts.searchsorted(indices, "right") - 1)
+    return [(which, indices[members] - firsts[which], members) for which, members in homes]

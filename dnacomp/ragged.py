@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xxhash
 
-from dnacomp.arrays import I64, U8, Array, as_array, groups, inverse, joined, offsets_of
+from dnacomp.arrays import I64, U8, Array, as_array, inverse, joined, offsets_of, spread
 from dnacomp.jit import inline, kernel
 from dnacomp.machine import copy_bytes
 
@@ -44,21 +44,16 @@ class Ragged(NamedTuple):
 
     @staticmethod
     def take_from(parts: Sequence["Ragged"], indices: I64) -> "Ragged":
-        """As `join(parts).take(indices)`, but each item is copied once."""
-        firsts = offsets_of([part.size for part in parts])
-        sizes = joined([part.sizes for part in parts])[indices]
+        """As `join(parts).take(indices)`, but it copies each item once, and touches no other."""
+        sizes, sources = np.empty(len(indices), np.int64), []
+        for which, local, members in spread([part.size for part in parts], indices):
+            source, starts = parts[which].data, parts[which].offsets[local]
+            sizes[members] = counts = parts[which].offsets[local + 1] - starts
+            sources.append((source.view(np.uint8), starts, counts, members))
         offsets = offsets_of(sizes)
         data = np.empty(offsets[-1], parts[0].data.dtype)
-        for which, members in groups(firsts.searchsorted(indices, "right") - 1):
-            source, starts = parts[which].data, parts[which].offsets[indices[members] - firsts[which]]
-            _gather(
-                source.view(np.uint8),
-                starts,
-                data.view(np.uint8),
-                offsets[members],
-                sizes[members],
-                data.itemsize,
-            )
+        for source, starts, counts, members in sources:
+            _gather(source, starts, data.view(np.uint8), offsets[members], counts, data.itemsize)
         return Ragged(data, offsets)
 
     @property

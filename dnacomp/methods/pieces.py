@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnacomp.arrays import I64, U8, Bools, joined, offsets_of
+from dnacomp.arrays import I64, U8, Bools, joined, offsets_of, spread
 from dnacomp.errors import DamagedError
 from dnacomp.jit import helper, inline, kernel
 from dnacomp.limits import MAX_PIECE
@@ -64,7 +64,10 @@ class Pieces(NamedTuple):
     @staticmethod
     def take_from(parts: Sequence["Pieces"], indices: I64) -> "Pieces":
         stored = Ragged.take_from([Ragged(part.data, part.offsets) for part in parts], indices)
-        return Pieces(*stored, joined([part.lengths for part in parts])[indices])
+        lengths = np.empty(len(indices), np.int64)
+        for which, local, members in spread([part.size for part in parts], indices):
+            lengths[members] = parts[which].lengths[local]
+        return Pieces(*stored, lengths)
 
     @property
     def size(self) -> int:

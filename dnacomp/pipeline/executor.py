@@ -61,6 +61,10 @@ class Executor(ABC):
         """Whether every worker finds the same file at this absolute path."""
         return True
 
+    def at_hand(self, handles: list[Handle]) -> bool:
+        """Whether these lie in memory that all workers share, so that a task pays only for what it reads."""
+        return False
+
     def map(
         self, stage: str, function: Callable[..., R], tasks: Iterable[Task], total: int | None = None
     ) -> Iterator[R]:

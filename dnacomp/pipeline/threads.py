@@ -67,6 +67,9 @@ class ThreadExecutor(Executor):
     def fetch(self, handle: Handle) -> Any:
         return self._store.load(handle)
 
+    def at_hand(self, handles: list[Handle]) -> bool:
+        return all(isinstance(handle, Held) for handle in handles)
+
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
         self._store.close()

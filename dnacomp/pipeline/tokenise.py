@@ -1,6 +1,6 @@
 """The plan, deal, tokenise and write stages: from scanned pieces to segments in the archive."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -14,7 +14,7 @@ from dnacomp.limits import MAX_SEGMENT_PIECES, MAX_SEGMENT_RESIDUES
 from dnacomp.methods.base import Collection, Encoded, Method, Model, Plan, SegmentDecoder
 from dnacomp.methods.exchange import Mail, divide, exchange
 from dnacomp.methods.pieces import Pieces
-from dnacomp.methods.rounds import Handle, Task
+from dnacomp.methods.rounds import Task
 from dnacomp.pipeline.executor import Executor
 from dnacomp.pipeline.scan import Scan
 from dnacomp.ragged import Ragged
@@ -22,6 +22,7 @@ from dnacomp.ragged import Ragged
 TASK_RESIDUES = 1 << 27  # the archive's bytes do not depend on it
 PLAIN_WEIGHT = 4  # a plain residue takes the memory of four packed ones
 PIECE_WEIGHT = 200
+MAX_SHARDS_AT_HAND = 256  # since every task then visits each
 
 
 class Codec:
@@ -54,27 +55,23 @@ def store_pieces(
 
     weights = scan.lengths * np.where(scan.plain, PLAIN_WEIGHT, 1) + PIECE_WEIGHT
     task_starts = divide(sums_of(weights[plan.order], plan.bounds), TASK_RESIDUES, executor)
-    task_of = np.full(len(wanted), -1, np.int64)
-    task_of[plan.order] = np.repeat(np.arange(len(task_starts) - 1), np.diff(plan.bounds[task_starts]))
-    dealt = _deal(scan, task_of, len(task_starts) - 1, sums_of(weights, scan.shard_starts), executor)
+    edges = plan.bounds[task_starts]
+    function: Callable[..., list[Encoded]] = tokenise
+    sources: Iterator[Task] = ((scan.shards, plan.order[start:stop]) for start, stop in pairwise(edges))
+    if len(scan.shards) > MAX_SHARDS_AT_HAND or not executor.at_hand(scan.shards):
+        function = tokenise_mail
+        sources = _dealt(scan, plan.order, edges, sums_of(weights, scan.shard_starts), executor)
 
     def tasks() -> Iterator[Task]:
         for first, last in pairwise(task_starts):
-            span = slice(plan.bounds[first], plan.bounds[last])
-            arrival = inverse(stable_order(plan.order[span]))  # parts bring their pieces in input order
-            yield (
-                dealt.pop(0),
-                arrival,
-                plan.bounds[first : last + 1] - span.start,
-                plan.hints[span],
-                codec,
-                plan.shared,
-            )
+            bounds = plan.bounds[first : last + 1]
+            yield *next(sources), bounds - bounds[0], plan.hints[bounds[0] : bounds[-1]], codec, plan.shared
 
     spans = pairwise(plan.bounds)
-    for segments in executor.map("tokenise", tokenise, tasks(), len(task_starts) - 1):
+    for segments in executor.map("tokenise", function, tasks(), len(task_starts) - 1):
         for encoded in segments:
             writer.add_segment(encoded, scan.lengths[plan.order[slice(*next(spans))]])
+    scan.shards.clear()
     return numbers
 
 
@@ -86,12 +83,16 @@ def deal(shards: list[Pieces], task_of: I64, tasks: int) -> tuple[Mail, list[Any
     return (Ragged(data, offsets[bounds]), Ragged(np.diff(offsets), bounds), Ragged(lengths, bounds)), []
 
 
-def tokenise(
-    mail: list[Mail], arrival: I64, bounds: I64, hints: I64, codec: Codec, shared: Any
-) -> list[Encoded]:
-    """Code some segments, and decode and compare each."""
+def tokenise_mail(mail: list[Mail], *task: Any) -> list[Encoded]:
     parts = [Pieces(stored.data, offsets_of(sizes.data), lengths.data) for stored, sizes, lengths in mail]
-    ordered = Pieces.take_from(parts, arrival)
+    return tokenise(parts, *task)
+
+
+def tokenise(
+    parts: list[Pieces], chosen: I64, bounds: I64, hints: I64, codec: Codec, shared: Any
+) -> list[Encoded]:
+    """Code the chosen pieces as some segments, and decode and compare each."""
+    ordered = Pieces.take_from(parts, chosen)
     codec.decoder.recall(shared)
     segments = []
     for start, stop in pairwise(bounds):
@@ -109,14 +110,18 @@ def tokenise(
     return segments
 
 
-def _deal(scan: Scan, task_of: I64, count: int, shard_weights: I64, executor: Executor) -> list[list[Handle]]:
-    """The mail of each tokenising task."""
+def _dealt(scan: Scan, order: I64, edges: I64, shard_weights: I64, executor: Executor) -> Iterator[Task]:
+    """Move the pieces now. Gives each tokenising task's mail, and the order of the pieces in that."""
+    count, task_of = len(edges) - 1, np.full(len(scan.lengths), -1, np.int64)
+    task_of[order] = np.repeat(np.arange(count), np.diff(edges))
     bounds = divide(shard_weights, TASK_RESIDUES, executor)
     tasks = (
         ([scan.shards.pop(0) for _ in range(size)], task_of[start:stop], count)
         for size, (start, stop) in zip(np.diff(bounds), pairwise(scan.shard_starts[bounds]), strict=True)
     )
-    return exchange(executor, "deal", deal, tasks, len(bounds) - 1, count)[0]
+    mail = exchange(executor, "deal", deal, tasks, len(bounds) - 1, count)[0]
+    # Mail brings its pieces in input order.
+    return ((mail.pop(0), inverse(stable_order(order[start:stop]))) for start, stop in pairwise(edges))
 
 
 def _check(plan: Plan, wanted: Bools, lengths: I64) -> None:

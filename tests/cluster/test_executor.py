@@ -74,6 +74,12 @@ def test_workers_map_one_copy_of_a_value(executor):
         assert home in place[0]
 
 
+def test_parts_are_at_hand_up_to_a_quarter_of_the_memory(executor):
+    ((_, parts),) = executor.scatter("make", tasks.multiples, [(1, [MEMORY // 8 // 64])], 1)
+    assert executor.at_hand(parts * 15)
+    assert not executor.at_hand(parts * 17)
+
+
 def test_a_tasks_file_goes_with_the_last_of_its_parts(executor):
     ((_, parts),) = executor.scatter("make", tasks.multiples, [(2, [3000, 5000])], 2)
     ((path, _, _),) = executor.map("where", tasks.mapping_of, [(parts[0],)])

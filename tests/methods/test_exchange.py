@@ -50,7 +50,9 @@ def test_parts_grow_far_slower_than_the_square_of_the_tasks(monkeypatch):
 
 def test_neither_relays_nor_the_size_of_tasks_change_an_archive(here, monkeypatch, request):
     genomes = request.config.rootpath / "examples" / "genomes"
-    dnacomp.build(genomes, "direct.dnac")
+    dnacomp.build(genomes, "direct.dnac", report="report.json")
+    assert '"deal"' not in (here / "report.json").read_text()
+    monkeypatch.setattr(tokenise, "MAX_SHARDS_AT_HAND", 0)
     monkeypatch.setattr("dnacomp.fasta.shards.FILE_BYTES", 1 << 30)  # a task for each file
     monkeypatch.setattr(exchange, "FAN", 2)
     monkeypatch.setattr(counts, "GROUP_BASES", 20_000)
@@ -59,4 +61,5 @@ def test_neither_relays_nor_the_size_of_tasks_change_an_archive(here, monkeypatc
     monkeypatch.setattr(tokenise, "TASK_RESIDUES", 20_000)
     dnacomp.build(genomes, "relayed.dnac", report="report.json")
     assert (here / "report.json").read_text().count('"relay"') >= 4
+    assert '"deal"' in (here / "report.json").read_text()
     assert (here / "relayed.dnac").read_bytes() == (here / "direct.dnac").read_bytes()

@@ -5,6 +5,7 @@ import pytest
 
 from dnacomp.errors import OutputError
 from dnacomp.pipeline import store
+from dnacomp.pipeline.threads import ThreadExecutor
 
 
 def disk_bytes(kept):
@@ -32,3 +33,11 @@ def test_a_folder_that_cannot_take_a_spill_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "missing"))
     with pytest.raises(OutputError, match=r"missing: cannot keep temporary data.*TMPDIR"):
         store.Store(0).keep(1)
+
+
+def test_only_values_that_were_not_spilled_are_at_hand():
+    with ThreadExecutor(1, memory=4 << 20) as threads:
+        made = threads.scatter("make", lambda: (None, [np.zeros(400_000, np.uint8)]), [()] * 3, 1)
+        handles = [handle for _, (handle,) in made]
+        assert threads.at_hand(handles[:2])
+        assert not threads.at_hand(handles)
