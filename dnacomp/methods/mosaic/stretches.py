@@ -86,9 +86,9 @@ def finish(
 ) -> tuple[Handle, list[bytes], list[int]]:
     """The index of the whole text, the blocks of the bases after its first pages, and each block's pages."""
     new, new_pages = text[PAD // 4 + pages * PAGE_BYTES :], -(-bases // PAGE)
-    studies: list[Task] = [(index_dictionary, text, pages, (pages + new_pages) * PAGE, memory)]
-    studies += [(_train, new, bases)] * (bases > 0)
-    (_, (index,)), *trained = rounds.scatter("index", operator.call, studies, 1)
+    studies: list[Task] = [(_train, new, bases)] * (bases > 0)
+    studies += [(index_dictionary, text, pages, (pages + new_pages) * PAGE, memory)]
+    *trained, (_, (index,)) = rounds.scatter("index", operator.call, studies, 1)
     if not trained:
         return index, [], []
     tables, step = trained[0][0], TASK_BLOCKS * BLOCK_PAGES * PAGE
