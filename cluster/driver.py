@@ -21,6 +21,7 @@ from . import session
 from .messages import Channel, Failed, Pulse, Settings, Warn
 from .pool import Answer, Pool, cause_of, living_nodes
 from .scheduler import Scheduler
+from .shelf import sweep
 
 SURVEY_SECONDS = 0.5
 LEAVE_SECONDS = 2.0  # for taking leave of a cluster, which may be gone
@@ -66,6 +67,7 @@ class Driver:
         pool = Pool(self._settings, self._watch, lambda message: self._outbox.put(Warn(message)))
         self._scheduler = Scheduler(pool, self._watch, self._outbox.put, self._local)
         _in_background(self._survey)
+        _in_background(functools.partial(sweep, self._scheduler.discarded))
         pool.maintain()
         while not pool.started:
             if not self._step(pool):

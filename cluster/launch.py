@@ -16,7 +16,7 @@ from typing import Any
 from dnacomp.errors import ClusterError, printable
 from dnacomp.pipeline.edition import edition
 
-from .messages import Channel, Failed, Settings
+from .messages import LOCAL_INLINE_BYTES, Channel, Failed, Settings
 
 # Starting the driver takes some seconds too, and either error should be out within 30.
 CPU_SECONDS = 12.0
@@ -134,6 +134,7 @@ def local_environment(home: str) -> dict[str, str]:
         "RAY_enable_metrics_collection": "0",  # these three feed a dashboard that is not there
         "RAY_task_events_report_interval_ms": "0",
         "RAY_event_stats": "0",
+        "RAY_max_direct_call_object_size": str(LOCAL_INLINE_BYTES),
         "RAY_local_fs_capacity_threshold": "1",  # else it spills nothing to a large disk that is 95% full
     }
 

@@ -14,6 +14,10 @@ from dnacomp.pipeline.parcels import Parcel
 
 from .shelf import Shelved
 
+# On a local cluster, calls and results up to this size go in Ray's own messages. A trip through the object
+# store costs as much as the rest of a call.
+LOCAL_INLINE_BYTES = 2 << 20
+
 Key = tuple[int, int]  # of a value: the number of the request that made it, and which of its parts it is
 Files = dict[str, bytes]  # the fingerprint of each path
 Notice = tuple[int, str]  # a logging level and a message

@@ -7,6 +7,7 @@ import weakref
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Future
+from queue import SimpleQueue
 from typing import Any
 
 import ray
@@ -16,7 +17,7 @@ from dnacomp.errors import ClusterError
 from dnacomp.pipeline.parcels import Parcel
 
 from .lineage import Task, Value
-from .messages import Done, Failed, Key, Look, Release, Result, Share, Submit, Unseen
+from .messages import LOCAL_INLINE_BYTES, Done, Failed, Key, Look, Release, Result, Share, Submit, Unseen
 from .pool import Actor, Node, Pool, Watch, cause_of, living_nodes
 from .shelf import Shelf
 
@@ -36,13 +37,14 @@ class Scheduler:
         self._unseen: dict[int, Task] = {}  # with the coordinator, to have their files read
         self._blind: set[str] = set()  # nodes that lacked a file
         self._nodes = set(pool.nodes)
+        self.discarded: SimpleQueue[str] = SimpleQueue()  # files of the shelf
         self._retries = 0
         self._turns = itertools.count(1)
 
     def take(self, message: Submit | Share | Release | Look | Unseen) -> None:
         match message:
             case Submit(number, call, inputs, files, parts):
-                task = Task(number, _stored(call), [self._held[key] for key in inputs], files)
+                task = Task(number, self._stored(call), [self._held[key] for key in inputs], files)
                 for part in range(parts):
                     value = self._held[number, part] = Value((number, part), task)
                     self._values.add(value)
@@ -58,7 +60,7 @@ class Scheduler:
                 self._look(message, list({actor.node: actor for actor in self._pool.ready}.values()))
             case Unseen(number, call):
                 task = self._unseen.pop(number)
-                task.call, task.files = _stored(call), {}
+                task.call, task.files = self._stored(call), {}
                 self._queue(task)
 
     def note_nodes(self, nodes: dict[str, Node]) -> None:
@@ -91,6 +93,9 @@ class Scheduler:
                 self._send(Unseen(task.number, call))
             else:
                 self._start(task, free)
+
+    def _stored(self, call: Parcel) -> Any:
+        return call if call.size < (LOCAL_INLINE_BYTES if self._one_node else INLINE_BYTES) else ray.put(call)
 
     def _queue(self, task: Task) -> None:
         heapq.heappush(self._waiting, (task.number, task))
@@ -147,7 +152,11 @@ class Scheduler:
 
     def _finish(self, task: Task, result: Result, made: list[Any], actor: Actor) -> None:
         if not result.failed:
-            task.keep([Shelf(result.shelved)] if result.shelved else made, result.layout, actor.node)
+            task.keep(
+                [Shelf(result.shelved, self.discarded.put)] if result.shelved else made,
+                result.layout,
+                actor.node,
+            )
             self._nodes.add(actor.node)
         if not task.reported:
             self._send(Done(task.number, result._replace(shelved=()), actor.name, self._retries))
@@ -224,7 +233,3 @@ class Scheduler:
 
 def _under_way(value: Value) -> bool:
     return value.maker is not None and value.maker.unfinished
-
-
-def _stored(call: Parcel) -> Any:
-    return call if call.size < INLINE_BYTES else ray.put(call)

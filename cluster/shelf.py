@@ -9,6 +9,8 @@ import mmap
 import os
 import tempfile
 import weakref
+from collections.abc import Callable
+from queue import SimpleQueue
 from typing import NamedTuple
 
 import numpy as np
@@ -35,9 +37,9 @@ class Shelved(NamedTuple):
 class Shelf:
     """The driver's hold on one task's file, which goes when the last of its parts does."""
 
-    def __init__(self, parts: tuple[Shelved, ...]) -> None:
+    def __init__(self, parts: tuple[Shelved, ...], discard: Callable[[str], None]) -> None:
         self.parts = parts
-        weakref.finalize(self, _remove, parts[0].path)
+        weakref.finalize(self, discard, parts[0].path).atexit = False
 
 
 def shelve(parcels: list[Parcel], folder: str) -> tuple[Shelved, ...]:
@@ -54,6 +56,8 @@ def shelve(parcels: list[Parcel], folder: str) -> tuple[Shelved, ...]:
     return tuple(parts)
 
 
-def _remove(path: str) -> None:
-    with contextlib.suppress(OSError):
-        os.unlink(path)
+def sweep(discarded: "SimpleQueue[str]") -> None:
+    """For a thread of its own: freeing a file's pages takes milliseconds, for which no task should wait."""
+    while True:
+        with contextlib.suppress(OSError):
+            os.unlink(discarded.get())
