@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 DNACOMP = (sys.executable, "-m", "dnacomp")
-SAMPLE_SECONDS = 1.0  # a sample walks the page tables of every process, on the cores that are being timed
+SAMPLE_SECONDS = 0.1
 
 Command = Sequence[str | Path]
 
@@ -24,7 +24,10 @@ class Cost:
 def measured(
     command: Command, has_children: bool = False, output: Path | None = None, quiet: bool = False
 ) -> Cost:
-    """One process's peak is exact. That of several is sampled, with shared pages counted once."""
+    """One process's peak is exact. That of several is sampled, with shared pages counted once.
+
+    A sample walks the page tables of every process, so the time of such a run is too long.
+    """
     with open(output or os.devnull, "wb") as stdout:
         start, sampled = time.perf_counter(), 0
         process = subprocess.Popen(command, stdout=stdout, stderr=subprocess.DEVNULL if quiet else None)

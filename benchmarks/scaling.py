@@ -3,7 +3,8 @@
     python -m benchmarks.scaling FOLDER --records combined16s.fa
 
 Run it on a quiet Linux machine. FOLDER needs room for about 2.5 times the large collection; inputs
-that are there already are used again. All runs take turns, for some rounds, and each figure is a median.
+that are there already are used again. All runs take turns, forwards and then backwards, and each figure is a
+median. A ratio is taken within each turn, since a shared machine's speed drifts between them.
 The archives of one input are compared with each other, and their content with the input, by `cmp`.
 """
 
@@ -14,6 +15,7 @@ import subprocess
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
+from operator import ge, le
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -22,18 +24,19 @@ from benchmarks.measure import DNACOMP, Command, compare, measured, print_table
 
 SIMULATE = Path(__file__).with_name("simulate.py")
 FOLD = 10
-SHORT_RUNS = 3  # in each round, since a short run is the more at the mercy of a noisy machine
+SHORT_RUNS = 3  # turns in each round, since a short run is the more at the mercy of a noisy machine
 RAY = "--cluster=local"
 HEADS = ("run", "Mbases", "archive MB", "start s", "build s", "CPU s", "peak GB", "serial", "extract s", "GB")
 
 Figures = dict[str, float]
+Turns = dict[str, dict[int, Figures]]  # by run, and then by turn
 
 
 class Run(NamedTuple):
     name: str
     inputs: Path
     how: tuple[str, ...] = ("-j2",)
-    repeats: int = 1
+    is_long: bool = False  # it takes only the first turn of each round
     twin: bool = False  # another such build runs beside it, which shows what the second core is worth
 
     @property
@@ -55,14 +58,17 @@ def simulated(inputs: Path, mode: str, *arguments: object) -> Path:
     return inputs
 
 
+def build_command(run: Run, method: str, memory: str) -> Command:
+    return [*DNACOMP, "build", run.inputs, "-fq", f"--method={method}", f"--memory={memory}", *run.how]
+
+
 def measure(run: Run, method: str, memory: str) -> Figures:
     """Build time is without the start of Python and of the cluster."""
     first, archive = run.inputs.with_suffix(".dnac"), run.inputs.with_name("latest.dnac")
-    report_path, bound = run.inputs.with_name(f"{run.name}.json"), f"--memory={memory}"
+    report_path, build = run.inputs.with_name(f"{run.name}.json"), build_command(run, method, memory)
     measured(["cat", *run.inputs.iterdir()])  # so that inputs of every size are read from memory
-    build: Command = [*DNACOMP, "build", run.inputs, "-fq", f"--method={method}", bound, *run.how]
     twin = subprocess.Popen([*build, "-o", archive.with_stem("twin")]) if run.twin else None
-    cost = measured([*build, "-o", archive, f"--report={report_path}"], RAY in run.how)
+    cost = measured([*build, "-o", archive, f"--report={report_path}"])
     if twin:
         twin.wait()
         compare(archive.with_stem("twin"), archive)
@@ -82,10 +88,18 @@ def measure(run: Run, method: str, memory: str) -> Figures:
         "driver": 100 * report["driver_cpu_seconds"] / report["cpu_seconds"],
     }
     if run.extracts:  # to the null device, or the disk would set the pace
-        cost = measured([*DNACOMP, "extract", "-q", first, "-j2", bound])
+        cost = measured([*DNACOMP, "extract", "-q", first, "-j2", f"--memory={memory}"])
         figures |= {"extract": cost.seconds, "extract GB": cost.peak_bytes / 1e9}
     print(f"{run.name}: built in {figures['build']:.2f} s", file=sys.stderr)
     return figures
+
+
+def cluster_peak(run: Run, method: str, memory: str) -> float:
+    """In GB, from a build of its own, as the sampling would slow a timed one."""
+    archive = run.inputs.with_name("latest.dnac")
+    cost = measured([*build_command(run, method, memory), "-o", archive], has_children=True)
+    compare(archive, run.inputs.with_suffix(".dnac"))
+    return cost.peak_bytes / 1e9
 
 
 def check_content(inputs: Path, memory: str) -> None:
@@ -96,7 +110,8 @@ def check_content(inputs: Path, memory: str) -> None:
     shutil.rmtree(output)
 
 
-def row(name: str, run: Figures) -> list[str]:
+def row(name: str, turns: list[Figures]) -> list[str]:
+    run = {key: (max if "GB" in key else median)([turn[key] for turn in turns]) for key in turns[0]}
     sizes = f"{run['bases'] / 1e6:,.0f}", f"{run['bytes'] / 1e6:.2f}"
     build = [f"{run[figure]:.2f}" for figure in ("start", "build", "cpu", "build GB")]
     serial = f"{run['serial']:.1f}%" + f" + {run['driver']:.1f}%" * (run["driver"] > 0)
@@ -104,30 +119,37 @@ def row(name: str, run: Figures) -> list[str]:
     return [name, *sizes, *build, serial, *extract]
 
 
-def targets(runs: dict[str, Figures]) -> Iterator[tuple[str, float, str, float]]:
-    """What was measured, its value, and the bound that it should keep."""
+def ratios(runs: Turns, one: str, other: str, figure: str = "build") -> list[float]:
+    """One for each turn that both took."""
+    return [runs[one][turn][figure] / runs[other][turn][figure] for turn in runs[one].keys() & runs[other]]
 
-    def ratio(one: str, other: str, figure: str = "build") -> float:
-        return runs[one][figure] / runs[other][figure]
 
-    yield (
-        "peak memory on threads, GB",
-        max(
-            run[figure] for run in runs.values() if "extract" in run for figure in ("build GB", "extract GB")
-        ),
-        "<=",
-        2.5,
-    )
+def targets(runs: Turns) -> Iterator[tuple[str, list[float], str]]:
+    """What was measured, its value in each turn, and the bound that their median should keep."""
+    every = [turn for turns in runs.values() for turn in turns.values()]
+    peak = max(max(turn["build GB"], turn.get("extract GB", 0)) for turn in every)
+    yield "the highest peak of memory, GB", [peak], "<= 2.5"
     for small, large in (("small", "large"), ("records", "records-10x")):
         for step in ("build", "extract") * (large in runs):
-            growth = ratio(large, small, step) / ratio(large, small, "bases")
-            yield f"{large} against {small}: {step}'s time a base", growth, "<=", 1.3
+            fold = ratios(runs, large, small, "bases")[0]
+            growth = [each / fold for each in ratios(runs, large, small, step)]
+            yield f"{large} against {small}: {step}'s time a base", growth, "<= 1.3"
     for name in filter(runs.__contains__, ("small", "large")):
-        yield f"{name}: two threads' speed against one's", ratio(f"{name}-1-thread", name), ">=", 1.7
-        yield f"{name}: two actors' speed against one's", ratio(f"{name}-1-actor", f"{name}-ray"), ">=", 1.7
-        yield f"{name}: Ray's time against the threads'", ratio(f"{name}-ray", name), "<=", 1.3
-        serial = max(runs[name]["serial"], runs[f"{name}-ray"]["serial"])
-        yield f"{name}: the coordinator's share of CPU time, %", serial, "<=", 5
+        one, ray = f"{name}-1-thread", f"{name}-ray"
+        twins = [2 * each for each in ratios(runs, one, f"{name}-twins")]
+        yield f"{name}: two separate builds' speed against one's", twins, ""
+        yield f"{name}: two threads' speed against one's", ratios(runs, one, name), ">= 1.7"
+        yield f"{name}: two actors' speed against one's", ratios(runs, f"{name}-1-actor", ray), ">= 1.7"
+        yield f"{name}: Ray's time against the threads'", ratios(runs, ray, name), "<= 1.3"
+        serial = [max(runs[name][turn]["serial"], runs[ray][turn]["serial"]) for turn in runs[name]]
+        yield f"{name}: the coordinator's share of CPU time, %", serial, "<= 5"
+
+
+def verdict(what: str, values: list[float], target: str) -> list[str]:
+    relation, _, bound = target.partition(" ")
+    met = target and ("yes" if {"<=": le, ">=": ge}[relation](median(values), float(bound)) else "no")
+    spread = f"{min(values):.2f} to {max(values):.2f}" * (len(values) > 1)
+    return [what, f"{median(values):.2f}", spread, target, met]
 
 
 def main() -> None:
@@ -141,7 +163,7 @@ def main() -> None:
     parser.add_argument("--no-large", action="store_true", help="leave out the tenfold collection of genomes")
     parser.add_argument("--memory", default="2G", help="(2G)")
     parser.add_argument("--method", default="mosaic", help="(mosaic)")
-    parser.add_argument("--rounds", type=int, default=3, help="(3)")
+    parser.add_argument("--rounds", type=int, default=5, help="(5)")
     given = parser.parse_args()
     folder = given.folder
     folder.mkdir(parents=True, exist_ok=True)
@@ -150,45 +172,35 @@ def main() -> None:
     warm_up = Run("warm-up", simulated(folder / "warm-up", *tree, "--count=7"))  # so that no other compiles
     small = simulated(folder / "small", *tree, f"--count={given.count}")
     ways = {"": ("-j2",), "-ray": ("-j2", RAY), "-1-thread": ("-j1",), "-1-actor": ("-j1", RAY)}
-    runs = [Run(f"small{way}", small, how, SHORT_RUNS) for way, how in ways.items()]
-    runs.append(Run("small-twins", small, ("-j1",), SHORT_RUNS, twin=True))
+    runs = [Run(f"small{way}", small, how) for way, how in ways.items()]
+    runs.append(Run("small-twins", small, ("-j1",), twin=True))
     if not given.no_large:
         large = simulated(folder / "large", *tree, f"--count={FOLD * given.count}")
-        runs += [Run(f"large{way}", large, how) for way, how in ways.items()]
-        runs.append(Run("large-twins", large, ("-j1",), twin=True))
+        runs += [Run(f"large{way}", large, how, True) for way, how in ways.items()]
+        runs.append(Run("large-twins", large, ("-j1",), True, twin=True))
     if given.records:
-        for name, fold, repeats in (("records", 1, SHORT_RUNS), ("records-10x", FOLD, 1)):
+        for name, fold in (("records", 1), ("records-10x", FOLD)):
             inputs = simulated(folder / name, "multiply", given.records, f"--fold={fold}")
-            runs.append(Run(name, inputs, repeats=repeats))
+            runs.append(Run(name, inputs, is_long=fold > 1))
     for run in (warm_up, *runs):
         run.inputs.with_suffix(".dnac").unlink(missing_ok=True)
 
     measure(warm_up, given.method, given.memory)
-    found: dict[str, list[Figures]] = defaultdict(list)
-    for turn in list(range(SHORT_RUNS)) * given.rounds:
-        for run in runs:
-            if turn < run.repeats:
-                found[run.name].append(measure(run, given.method, given.memory))
+    found: Turns = defaultdict(dict)
+    for turn in range(SHORT_RUNS * given.rounds):
+        for run in (
+            reversed(runs) if turn % 2 else runs
+        ):  # a run gains from the memory that the last one freed
+            if not (run.is_long and turn % SHORT_RUNS):
+                found[run.name][turn] = measure(run, given.method, given.memory)
+    for run in runs:
+        if RAY in run.how:
+            found[run.name][0]["build GB"] = cluster_peak(run, given.method, given.memory)
     for inputs in {run.inputs for run in runs}:
         check_content(inputs, given.memory)
     (folder / "results.json").write_text(json.dumps(found, indent=2))
-    medians = {
-        name: {key: median(each[key] for each in own) for key in own[0]} for name, own in found.items()
-    }
-    print_table(HEADS, [row(*each) for each in medians.items()])
-    verdicts = [
-        (
-            what,
-            f"{value:.2f}",
-            f"{relation} {bound}",
-            "yes" if (value <= bound) == (relation == "<=") else "no",
-        )
-        for what, value, relation, bound in targets(medians)
-    ]
-    print_table(("figure", "measured", "target", "met"), verdicts)
-    for name in filter(medians.__contains__, ("small", "large")):
-        gain = 2 * medians[f"{name}-1-thread"]["build"] / medians[f"{name}-twins"]["build"]
-        print(f"{name}: two separate one-thread builds reach {gain:.2f} times the speed of one")
+    print_table(HEADS, [row(name, list(turns.values())) for name, turns in found.items()])
+    print_table(("figure", "median", "range", "target", "met"), [verdict(*each) for each in targets(found)])
 
 
 if __name__ == "__main__":
