@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+from dnacomp.allocator import expect_large_arrays
 from dnacomp.methods.rounds import Handle, Task
 from dnacomp.options import Options
 from dnacomp.pipeline.executor import Executor, StageReport, available_cpus, resolved
@@ -27,6 +28,7 @@ class ThreadExecutor(Executor):
         self.workers = max(1, min(jobs or available_cpus(), memory // 2 // TASK_BYTES))
         self.shares = THREAD_SHARES * self.workers
         self._store = Store(memory // 4)
+        expect_large_arrays()
         self._pool = ThreadPoolExecutor(self.workers, "dnacomp")
 
     def run(
