@@ -51,12 +51,12 @@ def decode_samples(
         return
     size = max(snapshot.cache_bytes // STRETCH_RESIDUES, 1)  # a residue takes at most about a byte
     rounds = [stretches[start : start + size] for start in range(0, len(stretches), size)]
-    needs = (
+    supplied = supplies(
+        residues,
         [joined([stretch.rows for stretch in own]) for own in rounds],
         [joined([stretch.pieces.data for stretch in own]) for own in rounds],
+        executor,
     )
-    supplied = supplies(residues, *needs, executor)
-    del needs
     for own in rounds:
         supply = next(supplied)
         for chunks in executor.map(

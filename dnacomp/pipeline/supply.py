@@ -16,7 +16,7 @@ from dnacomp.archive.columns import DESCRIPTIONS, LAYOUTS, NAMES
 from dnacomp.archive.residues import Residues
 from dnacomp.arrays import I64, batches, distinct, groups
 from dnacomp.methods.pieces import Pieces
-from dnacomp.methods.rounds import Handle
+from dnacomp.methods.rounds import Handle, Task
 from dnacomp.pipeline.executor import Executor
 from dnacomp.ragged import Ragged
 
@@ -52,29 +52,17 @@ class Order(NamedTuple):
 
 def supplies(residues: Residues, rows: list[I64], pieces: list[I64], executor: Executor) -> Iterator[Supply]:
     """For each round, given the rows and the pieces that it needs."""
-    catalogue, count = residues.catalogue, len(rows)
+    catalogue = residues.catalogue
     tables = _orders(rows, lambda numbers: np.take(catalogue.row_starts, catalogue.tables_of(numbers)))
     segments = _orders(pieces, catalogue.segment_firsts)
-    sizes = np.array([catalogue.segment(order.first).lengths.sum() for order in segments], np.int64)
+    sizes = np.array([_weight(catalogue, order) for order in segments], np.int64)
     bounds = batches(sizes, int(np.clip(sizes.sum() // DECODE_TASKS, *DECODE_RESIDUES)))
-    kinds: list[list[tuple[Any, ...]]] = [  # the slowest tasks first
-        *(
-            [(partial(_column, catalogue, which), [order], count) for order in tables]
-            for which in (DESCRIPTIONS, NAMES, LAYOUTS)
-        ),
-        [(residues.decode, segments[start:stop], count) for start, stop in pairwise(bounds)],
+    kinds: list[list[Task]] = [  # as in a Supply, which has the slowest first
+        [(partial(_column, catalogue, which), [order], len(rows)) for order in tables]
+        for which in (DESCRIPTIONS, NAMES, LAYOUTS)
     ]
-    waiting: list[list[list[Handle]]] = [[[] for _ in kinds] for _ in rows]
-    made = executor.scatter("decode", _deal, [task for tasks in kinds for task in tasks], count)
-    for (served, handles), kind in zip(
-        made, np.repeat(range(len(kinds)), list(map(len, kinds))), strict=True
-    ):
-        for number in served:
-            waiting[number][kind].append(handles[number])
-        handles.clear()
-    del tables, segments, kinds
-    while waiting:
-        yield _collected(waiting.pop(0), executor)
+    kinds.append([(residues.decode, segments[start:stop], len(rows)) for start, stop in pairwise(bounds)])
+    return (_collected(handles, executor) for handles in _dealt(kinds, len(rows), executor))
 
 
 def located(parts: list[Part[Items]], numbers: I64) -> Iterator[tuple[Items, I64, I64]]:
@@ -87,6 +75,23 @@ def _orders(needs: list[I64], first_of: Callable[[I64], I64]) -> list[Order]:
     wanted = list(map(distinct, needs))
     numbers, rounds = np.concatenate(wanted), np.repeat(np.arange(len(wanted)), list(map(len, wanted)))
     return [Order(first, numbers[members], rounds[members]) for first, members in groups(first_of(numbers))]
+
+
+def _weight(catalogue: Catalogue, order: Order) -> int:
+    """The residues that a segment's task holds: a repeated piece is copied for each round that wants it."""
+    lengths = catalogue.segment(order.first).lengths
+    return max(lengths.sum(), lengths[order.numbers - order.first].sum())
+
+
+def _dealt(kinds: list[list[Task]], count: int, executor: Executor) -> list[list[list[Handle]]]:
+    """The handles for each round, by kind."""
+    waiting: list[list[list[Handle]]] = [[[] for _ in kinds] for _ in range(count)]
+    kind_of = [kind for kind, tasks in enumerate(kinds) for _ in tasks]
+    made = executor.scatter("decode", _deal, [task for tasks in kinds for task in tasks], count)
+    for (served, handles), kind in zip(made, kind_of, strict=True):
+        for number in served:
+            waiting[number][kind].append(handles[number])
+    return waiting
 
 
 def _column(catalogue: Catalogue, which: int, first: int) -> Ragged:
@@ -105,9 +110,8 @@ def _deal(
             parts[number].append(
                 Part(chosen, items if len(chosen) == items.size else items.take(chosen - first))
             )
-    return [number for number, own in enumerate(parts) if own], [
-        _joined(own) if own else None for own in parts
-    ]
+    served = [number for number, own in enumerate(parts) if own]
+    return served, [_joined(own) if own else None for own in parts]
 
 
 def _collected(kinds: list[list[Handle]], executor: Executor) -> Supply:

@@ -9,6 +9,8 @@ import dnacomp
 from dnacomp.archive import catalogue, writer
 from dnacomp.archive.container import Container
 from dnacomp.archive.snapshot import Snapshot
+from dnacomp.methods.mosaic import levels
+from dnacomp.methods.pieces import Pieces
 from dnacomp.pipeline import decode, supply
 from dnacomp.pipeline.threads import ThreadExecutor
 from tests.archives import build, fasta, relative, write
@@ -61,3 +63,21 @@ def test_long_headers_count_towards_a_round(monkeypatch):
     monkeypatch.setattr(decode, "supplies", watched)
     assert in_rounds(path, 1 << 30) == fasta(records)
     assert ROUND_BYTES // 2 < max(held) <= ROUND_BYTES
+
+
+def test_pieces_that_many_rounds_want_do_not_swell_a_task(monkeypatch):
+    monkeypatch.setitem(levels.LEVELS, "default", levels.Level(segment_work=1000))
+    records = [(f"r{i}", relative(i % 20)) for i in range(400)]
+    path = build({"all.fa": records})
+    monkeypatch.setattr(supply, "DECODE_RESIDUES", (ROUND_BYTES, ROUND_BYTES))
+    held, plain = [], supply._deal
+
+    def watched(*task):
+        served, parts = plain(*task)
+        held.append(sum(part.items.lengths.sum() for part in parts if part and type(part.items) is Pieces))
+        return served, parts
+
+    monkeypatch.setattr(supply, "_deal", watched)
+    assert in_rounds(path, 1 << 30) == fasta(records)
+    assert sum(held) > 10 * ROUND_BYTES
+    assert max(held) <= 2 * ROUND_BYTES
