@@ -41,6 +41,12 @@ def measured(
     return Cost(seconds, max(sampled, 1024 * ended[2].ru_maxrss))
 
 
+def machine_ticks() -> tuple[int, int]:
+    """The time of all cores so far: what a hypervisor gave to other machines, and all of it."""
+    ticks = list(map(int, Path("/proc/stat").read_text().split()[1:9]))
+    return ticks[7], sum(ticks)
+
+
 def fastest(command: Command, runs: int = 5, output: Path | None = None) -> float:
     return min(measured(command, output=output).seconds for _ in range(runs))
 

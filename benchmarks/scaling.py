@@ -5,6 +5,7 @@
 Run it on a quiet Linux machine. FOLDER needs room for about 2.5 times the large collection; inputs
 that are there already are used again. All runs take turns, forwards and then backwards, and each figure is a
 median. A ratio is taken within each turn, since a shared machine's speed drifts between them.
+A run from which the hypervisor took the cores away is repeated, whatever its time was.
 The archives of one input are compared with each other, and their content with the input, by `cmp`.
 """
 
@@ -15,18 +16,31 @@ import subprocess
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
-from operator import ge, le
+from operator import ge, itemgetter, le, sub
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from benchmarks.measure import DNACOMP, Command, compare, measured, print_table
+from benchmarks.measure import DNACOMP, Command, compare, machine_ticks, measured, print_table
 
 SIMULATE = Path(__file__).with_name("simulate.py")
 FOLD = 10
 SHORT_RUNS = 3  # turns in each round, since a short run is the more at the mercy of a noisy machine
+MAX_STOLEN, TRIES = 2.0, 3  # percent of the cores' time; after so many tries the least disturbed one counts
 RAY = "--cluster=local"
-HEADS = ("run", "Mbases", "archive MB", "start s", "build s", "CPU s", "peak GB", "serial", "extract s", "GB")
+HEADS = (
+    "run",
+    "Mbases",
+    "archive MB",
+    "start s",
+    "build s",
+    "CPU s",
+    "peak GB",
+    "serial",
+    "extract s",
+    "GB",
+    "stolen",
+)
 
 Figures = dict[str, float]
 Turns = dict[str, dict[int, Figures]]  # by run, and then by turn
@@ -67,6 +81,7 @@ def measure(run: Run, method: str, memory: str) -> Figures:
     first, archive = run.inputs.with_suffix(".dnac"), run.inputs.with_name("latest.dnac")
     report_path, build = run.inputs.with_name(f"{run.name}.json"), build_command(run, method, memory)
     measured(["cat", *run.inputs.iterdir()])  # so that inputs of every size are read from memory
+    before = machine_ticks()
     twin = subprocess.Popen([*build, "-o", archive.with_stem("twin")]) if run.twin else None
     cost = measured([*build, "-o", archive, f"--report={report_path}"])
     if twin:
@@ -90,8 +105,17 @@ def measure(run: Run, method: str, memory: str) -> Figures:
     if run.extracts:  # to the null device, or the disk would set the pace
         cost = measured([*DNACOMP, "extract", "-q", first, "-j2", f"--memory={memory}"])
         figures |= {"extract": cost.seconds, "extract GB": cost.peak_bytes / 1e9}
-    print(f"{run.name}: built in {figures['build']:.2f} s", file=sys.stderr)
+    stolen, ticks = map(sub, machine_ticks(), before)
+    figures["stolen"] = 100 * stolen / ticks
+    print(f"{run.name}: built in {figures['build']:.2f} s, {figures['stolen']:.1f}% stolen", file=sys.stderr)
     return figures
+
+
+def undisturbed(run: Run, method: str, memory: str) -> Figures:
+    tries = [measure(run, method, memory)]
+    while tries[-1]["stolen"] > MAX_STOLEN and len(tries) < TRIES:
+        tries.append(measure(run, method, memory))
+    return min(tries, key=itemgetter("stolen"))
 
 
 def cluster_peak(run: Run, method: str, memory: str) -> float:
@@ -116,7 +140,7 @@ def row(name: str, turns: list[Figures]) -> list[str]:
     build = [f"{run[figure]:.2f}" for figure in ("start", "build", "cpu", "build GB")]
     serial = f"{run['serial']:.1f}%" + f" + {run['driver']:.1f}%" * (run["driver"] > 0)
     extract = [f"{run[figure]:.2f}" if figure in run else "" for figure in ("extract", "extract GB")]
-    return [name, *sizes, *build, serial, *extract]
+    return [name, *sizes, *build, serial, *extract, f"{run['stolen']:.1f}%"]
 
 
 def ratios(runs: Turns, one: str, other: str, figure: str = "build") -> list[float]:
@@ -192,7 +216,7 @@ def main() -> None:
             reversed(runs) if turn % 2 else runs
         ):  # a run gains from the memory that the last one freed
             if not (run.is_long and turn % SHORT_RUNS):
-                found[run.name][turn] = measure(run, given.method, given.memory)
+                found[run.name][turn] = undisturbed(run, given.method, given.memory)
     for run in runs:
         if RAY in run.how:
             found[run.name][0]["build GB"] = cluster_peak(run, given.method, given.memory)
