@@ -18,7 +18,8 @@ SKETCH_BITS = 64 * SKETCH_WORDS
 TELLING_BITS = SKETCH_BITS * 2 // 5  # unrelated sketches differ in half of their bits
 VOTE_BITS = 16
 LINKS = 3  # kept for each piece: the forest needs few more than the best
-PARTNER, SIMILARITY = range(2)
+# A piece's row has its sketch, how many L-mers that holds, and the two halves of its links, closest first.
+SAMPLES, PARTNER, SIMILARITY, ROW_WORDS = SKETCH_WORDS, SKETCH_WORDS + 1, SKETCH_WORDS + 1 + LINKS, 16
 SAME = 1 << 20  # the similarity of equal pieces
 
 # The L-mers that are not shared, from the bits that differ: two of them may flip the same bit.
@@ -34,20 +35,14 @@ class Nominations(NamedTuple):
     samples: I64
 
 
-class Relatives(NamedTuple):
-    """What later pieces need to know of each piece so far."""
-
-    sketches: I64
-    samples: I64
-    links: I64  # [piece, closest first, PARTNER or SIMILARITY]
-
-
-def new_relatives(pieces: int) -> Relatives:
-    shapes = (pieces, SKETCH_WORDS), pieces, (pieces, LINKS, 2)
-    return Relatives(*(np.zeros(shape, np.int64) for shape in shapes))
+def new_relatives(pieces: int) -> I64:
+    """What later pieces need to know of each piece so far: a row each, on exactly two cache lines."""
+    words = np.zeros((pieces + 1) * ROW_WORDS, np.int64)
+    skip = -words.ctypes.data % (8 * ROW_WORDS) // 8
+    return words[skip : skip + pieces * ROW_WORDS].reshape(pieces, ROW_WORDS)
 
 
-def closest(relatives: Relatives, nominations: Nominations, vote_worth: int) -> I64:
+def closest(relatives: I64, nominations: Nominations, vote_worth: int) -> I64:
     """Add the next pieces, and return their links: rows of piece, partner << 1 | strand, similarity.
 
     A vote stands for `vote_worth` sketched L-mers.
@@ -57,11 +52,11 @@ def closest(relatives: Relatives, nominations: Nominations, vote_worth: int) -> 
 
 
 @inline
-def _similarity(relatives: Relatives, piece: int, other: int, votes: int) -> int:
+def _similarity(relatives: I64, piece: int, other: int, votes: int) -> int:
     bits = 0
     for word in range(SKETCH_WORDS):
-        bits += popcount(relatives.sketches[piece, word] ^ relatives.sketches[other, word])
-    total = relatives.samples[piece] + relatives.samples[other]
+        bits += popcount(relatives[piece, word] ^ relatives[other, word])
+    total = relatives[piece, SAMPLES] + relatives[other, SAMPLES]
     shared = (
         total - UNSHARED[bits] if bits < TELLING_BITS else min(2 * votes, total - UNSHARED[TELLING_BITS - 1])
     )
@@ -69,55 +64,47 @@ def _similarity(relatives: Relatives, piece: int, other: int, votes: int) -> int
 
 
 @inline
-def _offer(relatives: Relatives, piece: int, partner: int, votes: int) -> None:
-    links = relatives.links[piece]
+def _offer(relatives: I64, piece: int, partner: int, votes: int) -> None:
+    row = relatives[piece]
     for place in range(LINKS):
-        if links[place, SIMILARITY] and links[place, PARTNER] >> 1 == partner >> 1:
+        if row[SIMILARITY + place] and row[PARTNER + place] >> 1 == partner >> 1:
             return
     similarity = _similarity(relatives, piece, partner >> 1, votes)
     for place in range(LINKS):
-        if similarity > links[place, SIMILARITY]:
-            links[place, PARTNER], partner = partner, links[place, PARTNER]
-            links[place, SIMILARITY], similarity = similarity, links[place, SIMILARITY]
+        if similarity > row[SIMILARITY + place]:
+            row[PARTNER + place], partner = partner, row[PARTNER + place]
+            row[SIMILARITY + place], similarity = similarity, row[SIMILARITY + place]
 
 
 @inline
-def _prefetch_row(table: I64, row: int) -> None:
-    prefetch(table, table.strides[0] * row)
-    prefetch(table, table.strides[0] * (row + 1) - 1)
+def _prefetch_piece(relatives: I64, piece: int) -> None:
+    prefetch(relatives, 8 * ROW_WORDS * piece)
+    prefetch(relatives, 8 * ROW_WORDS * piece + 64)
 
 
 @inline
-def _prefetch_piece(relatives: Relatives, piece: int) -> None:
-    _prefetch_row(relatives.sketches, piece)
-    prefetch(relatives.samples, 8 * piece)
-
-
-@inline
-def _offer_second_hand(relatives: Relatives, piece: int) -> None:
+def _offer_second_hand(relatives: I64, piece: int) -> None:
     """A relative's relatives may be closer still."""
-    links = relatives.links
     for place in range(LINKS):
         for step in range(LINKS):
-            _prefetch_piece(relatives, links[links[piece, place, PARTNER] >> 1, step, PARTNER] >> 1)
+            _prefetch_piece(relatives, relatives[relatives[piece, PARTNER + place] >> 1, PARTNER + step] >> 1)
     for place in range(LINKS):
-        partner = links[piece, place, PARTNER]
-        for step in range(LINKS * (links[piece, place, SIMILARITY] > 0)):
-            if links[partner >> 1, step, SIMILARITY]:
-                _offer(relatives, piece, links[partner >> 1, step, PARTNER] ^ (partner & 1), 0)
+        partner = relatives[piece, PARTNER + place]
+        for step in range(LINKS * (relatives[piece, SIMILARITY + place] > 0)):
+            if relatives[partner >> 1, SIMILARITY + step]:
+                _offer(relatives, piece, relatives[partner >> 1, PARTNER + step] ^ (partner & 1), 0)
 
 
 @kernel
-def _closest(relatives: Relatives, nominations: Nominations, vote_worth: int, out: I64) -> int:
+def _closest(relatives: I64, nominations: Nominations, vote_worth: int, out: I64) -> int:
     pieces, nominees, sketches, samples = nominations
     count = 0
     for row, piece in enumerate(pieces):
         for nominee in nominees[min(row + 2, len(pieces) - 1)]:
             _prefetch_piece(relatives, nominee >> (VOTE_BITS + 1))
-            _prefetch_row(relatives.links, nominee >> (VOTE_BITS + 1))
-        relatives.samples[piece] = samples[row]
+        relatives[piece, SAMPLES] = samples[row]
         for word in range(SKETCH_WORDS):
-            relatives.sketches[piece, word] = sketches[row, word]
+            relatives[piece, word] = sketches[row, word]
         for nominee in nominees[row]:
             if nominee:
                 _offer(
@@ -125,7 +112,7 @@ def _closest(relatives: Relatives, nominations: Nominations, vote_worth: int, ou
                 )
         _offer_second_hand(relatives, piece)
         for place in range(LINKS):
-            link = relatives.links[piece, place]
-            out[count, 0], out[count, 1], out[count, 2] = piece, link[PARTNER], link[SIMILARITY]
-            count += link[SIMILARITY] > 0
+            partner, similarity = relatives[piece, PARTNER + place], relatives[piece, SIMILARITY + place]
+            out[count, 0], out[count, 1], out[count, 2] = piece, partner, similarity
+            count += similarity > 0
     return count
