@@ -165,7 +165,8 @@ def targets(runs: Turns) -> Iterator[tuple[str, list[float], str]]:
         yield f"{name}: two threads' speed against one's", ratios(runs, one, name), ">= 1.7"
         yield f"{name}: two actors' speed against one's", ratios(runs, f"{name}-1-actor", ray), ">= 1.7"
         yield f"{name}: Ray's time against the threads'", ratios(runs, ray, name), "<= 1.3"
-        serial = [max(runs[name][turn]["serial"], runs[ray][turn]["serial"]) for turn in runs[name]]
+    for name in filter(runs.__contains__, ("small", "small-ray", "large", "large-ray", "records-10x")):
+        serial = [turn["serial"] for turn in runs[name].values()]
         yield f"{name}: the coordinator's share of CPU time, %", serial, "<= 5"
 
 
