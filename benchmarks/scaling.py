@@ -213,9 +213,8 @@ def main() -> None:
     measure(warm_up, given.method, given.memory)
     found: Turns = defaultdict(dict)
     for turn in range(SHORT_RUNS * given.rounds):
-        for run in (
-            reversed(runs) if turn % 2 else runs
-        ):  # a run gains from the memory that the last one freed
+        # Both ways, since a run gains from the memory that the last one freed.
+        for run in reversed(runs) if turn % 2 else runs:
             if not (run.is_long and turn % SHORT_RUNS):
                 found[run.name][turn] = undisturbed(run, given.method, given.memory)
     for run in runs:

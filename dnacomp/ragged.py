@@ -36,10 +36,8 @@ class Ragged(NamedTuple):
     @staticmethod
     def merge(parts: Sequence[tuple["Ragged", I64]], dtype: type = np.uint8) -> "Ragged":
         """Each part comes with the places of its items in the whole."""
-        whole, order = (
-            Ragged.join([part for part, _ in parts], dtype),
-            joined([places for _, places in parts]),
-        )
+        whole = Ragged.join([part for part, _ in parts], dtype)
+        order = joined([places for _, places in parts])
         return whole if (order[1:] > order[:-1]).all() else whole.take(inverse(order))
 
     @staticmethod

@@ -4,13 +4,13 @@ A round is as much output as fits in memory. `supply.py` brings it its headers a
 spelled out a stretch at a time.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise, product
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from dnacomp.archive.catalogue import COLUMN_CACHE_BYTES, Catalogue
+from dnacomp.archive.catalogue import Catalogue
 from dnacomp.archive.columns import PIECES
 from dnacomp.archive.residues import Residues
 from dnacomp.archive.snapshot import Snapshot
@@ -24,7 +24,6 @@ from dnacomp.ragged import Ragged
 
 STRETCH_RESIDUES = 1 << 22
 RECORD_WEIGHT = 100  # for its numbers
-HEADER_RATIO = 20  # of headers decoded to headers stored, roughly
 
 # Changes the names and layouts of some records, given their sample's number and their lengths.
 Edit = Callable[[Records, int, I64], Records]
@@ -64,15 +63,6 @@ def decode_samples(
         ):
             yield from chunks
         del supply
-
-
-def load_columns(catalogue: Catalogue, rows: I64, columns: Sequence[int], executor: Executor) -> None:
-    """Decode these rows' columns side by side, as far as the catalogue's cache will hold them."""
-    tables = np.flatnonzero(np.bincount(catalogue.tables_of(rows)))
-    sizes = [sum(catalogue.place(which, table).size for which in columns) for table in tables.tolist()]
-    fitting = tables[np.cumsum(sizes) * HEADER_RATIO < COLUMN_CACHE_BYTES].tolist()
-    for _ in executor.map("headers", catalogue.column, list(product(columns, fitting))):
-        pass
 
 
 def piece_digests(snapshot: Snapshot, pieces: I64, executor: Executor) -> I64:

@@ -1,12 +1,14 @@
 """What `patch` and `sync` share: a new generation that stores only what the archive lacks."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from dnacomp.archive.catalogue import COLUMN_CACHE_BYTES, Catalogue
 from dnacomp.archive.columns import DESCRIPTIONS, LAYOUTS, NAMES, PIECES, Columns
 from dnacomp.archive.container import Appender, Container
 from dnacomp.archive.files import locked
@@ -18,7 +20,7 @@ from dnacomp.arrays import I64, distinct, ranges
 from dnacomp.fasta.inputs import InputFile, PathLike
 from dnacomp.methods import method_for
 from dnacomp.options import Options
-from dnacomp.pipeline.decode import load_columns, piece_digests
+from dnacomp.pipeline.decode import piece_digests
 from dnacomp.pipeline.executor import Executor
 from dnacomp.pipeline.matching import digest_lists, digest_together, find_equal, first_equal, pair_equal
 from dnacomp.pipeline.running import Running
@@ -26,6 +28,8 @@ from dnacomp.pipeline.scan import Scan
 from dnacomp.pipeline.tokenise import store_pieces
 from dnacomp.ragged import Ragged
 from dnacomp.results import Update
+
+HEADER_RATIO = 20  # of headers decoded to headers stored, roughly
 
 
 class Reuse(NamedTuple):
@@ -53,7 +57,7 @@ class Draft:
     def load(self, *columns: int) -> None:
         """Decode these columns of the catalogue side by side, ahead of their use."""
         with self.running.threads(self.options.memory) as threads:
-            load_columns(self.base.catalogue, self.base.rows, columns, threads)
+            _load_columns(self.base.catalogue, self.base.rows, columns, threads)
 
     def find_reuse(self, scan: Scan, rows: I64, homes: tuple[I64, I64], strict: bool = False) -> Reuse:
         """Compare a scan with these rows, whose pieces are decoded for it.
@@ -71,7 +75,7 @@ class Draft:
             old_contents = digest_lists(digests[np.searchsorted(numbers, old.data)], old.offsets)
             contents = digest_lists(scan.digests, scan.record_starts)
             alike = np.flatnonzero(find_equal(contents, old_contents) >= 0)  # only their headers matter
-            load_columns(catalogue, rows[alike], (DESCRIPTIONS, NAMES), threads)
+            _load_columns(catalogue, rows[alike], (DESCRIPTIONS, NAMES), threads)
         if method_for(self.options).shares_pieces:
             pieces = np.append(numbers, -1)[find_equal(digests, scan.digests)]
         else:
@@ -173,3 +177,12 @@ def drafting(
         job = (files, options, base.generation.identity) if all(file.stamp for file in files) else None
         with running.executor(options.memory, job) as executor:
             yield Draft(base, options, executor, running, files, dry_run)
+
+
+def _load_columns(catalogue: Catalogue, rows: I64, columns: Sequence[int], executor: Executor) -> None:
+    """Decode these rows' columns side by side, as far as the catalogue's cache will hold them."""
+    tables = np.flatnonzero(np.bincount(catalogue.tables_of(rows)))
+    sizes = [sum(place.size for place in catalogue.root.record_tables[table][1:]) for table in tables]
+    fitting = tables[np.cumsum(sizes) * HEADER_RATIO < COLUMN_CACHE_BYTES].tolist()
+    for _ in executor.map("headers", catalogue.column, list(product(columns, fitting))):
+        pass
